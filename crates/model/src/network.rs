@@ -1,0 +1,159 @@
+//! The communication graph: which nodes may exchange values, and how long that takes.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crate::{Error, Result, limits, text};
+
+/// An undirected graph without loops or parallel links. A node's id is its identity.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Network {
+    ids: Vec<String>,
+    labels: Vec<Option<String>>,
+    positions: HashMap<String, usize>,
+    neighbours: Vec<BTreeMap<usize, Option<f64>>>,
+}
+
+impl Network {
+    /// The ids, in node order.
+    pub fn ids(&self) -> &[String] {
+        &self.ids
+    }
+
+    /// The node's label, if it has one.
+    pub fn label(&self, node: usize) -> Option<&str> {
+        self.labels[node].as_deref()
+    }
+
+    /// The position of the node with this id.
+    pub fn position(&self, id: &str) -> Option<usize> {
+        self.positions.get(id).copied()
+    }
+
+    /// The node with this id or, failing that, with this label alone.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        if let Some(node) = self.position(name) {
+            return Ok(node);
+        }
+        let labelled: Vec<usize> = (0..self.ids.len()).filter(|&v| self.label(v) == Some(name)).collect();
+        match labelled[..] {
+            [node] => Ok(node),
+            [] => {
+                let known = self.ids.iter().chain(self.labels.iter().flatten()).map(String::as_str);
+                Err(Error::input(format!("the graph has no node `{name}`")).help(text::suggest(name, known)))
+            }
+            _ => Err(Error::input(format!("{} nodes share the label `{name}`", labelled.len()))
+                .help(format!("use an id: {}", text::list(labelled.iter().map(|&v| &self.ids[v]))))),
+        }
+    }
+
+    /// The node itself and its neighbours: all that an operator on it may talk to.
+    pub fn reach(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
+        std::iter::once(node).chain(self.neighbours[node].keys().copied())
+    }
+
+    /// Whether two nodes are the same or linked.
+    pub fn joins(&self, a: usize, b: usize) -> bool {
+        a == b || self.neighbours[a].contains_key(&b)
+    }
+
+    /// The latency of the link between two nodes, if one was given.
+    pub fn latency(&self, a: usize, b: usize) -> Option<f64> {
+        self.neighbours[a].get(&b).copied().flatten()
+    }
+
+    /// Every link once, lower node first.
+    pub fn links(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.neighbours.iter().enumerate().flat_map(|(a, near)| near.range(a..).map(move |(&b, _)| (a, b)))
+    }
+}
+
+/// Collects nodes and links as a file lists them, and remembers what it had to drop.
+#[derive(Debug, Default)]
+pub struct NetworkBuilder {
+    network: Network,
+    links: usize,
+    merged: usize,
+    loops: usize,
+    /// Whether the source called its links directed.
+    pub directed: bool,
+}
+
+impl NetworkBuilder {
+    /// Adds a node.
+    pub fn node(&mut self, id: &str, label: Option<String>) -> Result<()> {
+        let network = &mut self.network;
+        limits::OPERATORS.check(network.ids.len() + 1)?;
+        if network.positions.insert(id.to_owned(), network.ids.len()).is_some() {
+            return Err(Error::input(format!("two nodes have the id `{id}`")).help("give each node its own id"));
+        }
+        network.ids.push(id.to_owned());
+        network.labels.push(label);
+        network.neighbours.push(BTreeMap::new());
+        Ok(())
+    }
+
+    /// Links two nodes that were added before. Parallel links keep the least latency.
+    pub fn link(&mut self, from: &str, to: &str, latency: Option<f64>) -> Result<()> {
+        let end = |id: &str| {
+            self.network.position(id).ok_or_else(|| {
+                Error::input(format!("a link ends at `{id}`, which is not among the nodes"))
+                    .help("add the node, or correct the link")
+            })
+        };
+        let (a, b) = (end(from)?, end(to)?);
+        if latency.is_some_and(|t| !(t >= 0.0 && t.is_finite())) {
+            return Err(Error::input(format!("the latency of the link from `{from}` to `{to}` must be 0 or more")));
+        }
+        if a == b {
+            self.loops += 1;
+            return Ok(());
+        }
+        if self.network.joins(a, b) {
+            self.merged += 1;
+        } else {
+            self.links += 1;
+            limits::LINKS.check(self.links)?;
+        }
+        let latency = latency.into_iter().chain(self.network.latency(a, b)).reduce(f64::min);
+        self.network.neighbours[a].insert(b, latency);
+        self.network.neighbours[b].insert(a, latency);
+        Ok(())
+    }
+
+    /// The network. What was merged or dropped is added to `notes`.
+    pub fn finish(self, notes: &mut Vec<String>) -> Result<Network> {
+        if self.network.ids.is_empty() {
+            return Err(Error::input("the graph has no nodes").help("check that this is the right file"));
+        }
+        if self.directed {
+            notes.push("the graph is directed; every link is taken to work both ways".into());
+        } else if self.merged > 0 {
+            notes.push(format!("merged {}", text::count(self.merged, "parallel link")));
+        }
+        if self.loops > 0 {
+            notes.push(format!("dropped {}", text::count(self.loops, "self-loop")));
+        }
+        Ok(self.network)
+    }
+}
+
+/// The connected groups of `0..n`, each in order, and ordered by their first member.
+pub fn components(n: usize, links: impl IntoIterator<Item = (usize, usize)>) -> Vec<Vec<usize>> {
+    fn root(parent: &mut [usize], mut v: usize) -> usize {
+        while parent[v] != v {
+            parent[v] = parent[parent[v]];
+            v = parent[v];
+        }
+        v
+    }
+    let mut parent: Vec<usize> = (0..n).collect();
+    for (a, b) in links {
+        let (a, b) = (root(&mut parent, a), root(&mut parent, b));
+        parent[a.max(b)] = a.min(b);
+    }
+    let mut groups: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    for v in 0..n {
+        groups.entry(root(&mut parent, v)).or_default().push(v);
+    }
+    groups.into_values().collect()
+}

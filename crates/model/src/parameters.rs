@@ -1,0 +1,278 @@
+//! The matrices of each subvector, and those derived from them.
+
+use std::sync::Arc;
+
+use crate::{Error, ErrorKind, Matrix, Result, Structure, spectrum};
+
+/// One subvector's Z, W, K and Q. Their shapes agree and their entries are finite; they need not be valid.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrices {
+    z: Matrix,
+    w: Matrix,
+    k: Matrix,
+    q: Matrix,
+    m: Option<Matrix>,
+    w_from_m: bool,
+}
+
+/// A way to find M with M'M = W.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Factorization {
+    /// n - 1 rows, upper triangular.
+    #[default]
+    Cholesky,
+    /// n - 1 orthogonal rows.
+    Eigen,
+    /// One row for each link. W must have no positive entry off its diagonal.
+    Incidence,
+}
+
+impl Matrices {
+    /// Z and W are n × n, K is m × n and Q is n × m.
+    pub fn new(z: Matrix, w: Matrix, k: Matrix, q: Matrix) -> Result<Self> {
+        let (n, m) = (z.nrows(), k.nrows());
+        if n < 2 {
+            return Err(Error::input(format!("Z is {n} × {}, but must be square and at least 2 × 2", z.ncols())));
+        }
+        for (name, x, shape) in [("Z", &z, (n, n)), ("W", &w, (n, n)), ("K", &k, (m, n)), ("Q", &q, (n, m))] {
+            check(name, x, shape)?;
+        }
+        Ok(Self { z, w, k, q, m: None, w_from_m: false })
+    }
+
+    /// Matrices for a subvector with no forward step.
+    pub fn without_forwards(z: Matrix, w: Matrix) -> Result<Self> {
+        let n = z.nrows();
+        Self::new(z, w, Matrix::zeros(0, n), Matrix::zeros(n, 0))
+    }
+
+    /// Z.
+    pub fn z(&self) -> &Matrix {
+        &self.z
+    }
+
+    /// W.
+    pub fn w(&self) -> &Matrix {
+        &self.w
+    }
+
+    /// K: what each forward step reads.
+    pub fn k(&self) -> &Matrix {
+        &self.k
+    }
+
+    /// Q: where each forward step writes.
+    pub fn q(&self) -> &Matrix {
+        &self.q
+    }
+
+    /// An M with M'M = W, up to rounding.
+    pub fn factor(&self, method: Factorization) -> Result<Matrix> {
+        let n = self.w.nrows();
+        let singular = || {
+            Error::new(ErrorKind::Invalid, "W has no factor M: it is not positive definite on the complement of 1")
+                .help("`cabra verify` says why")
+        };
+        match method {
+            Factorization::Cholesky => {
+                let lower = self.w.view((0, 0), (n - 1, n - 1)).into_owned().cholesky().ok_or_else(singular)?.unpack();
+                let mut m = lower.transpose().insert_column(n - 1, 0.0);
+                let sums = -m.column_sum();
+                m.set_column(n - 1, &sums);
+                Ok(m)
+            }
+            Factorization::Eigen => {
+                let (values, vectors) = spectrum::eigenpairs_on_complement(&self.w).ok_or_else(singular)?;
+                if values[0] <= 0.0 {
+                    return Err(singular());
+                }
+                Ok(Matrix::from_fn(n - 1, n, |r, s| values[r].sqrt() * vectors[(s, r)]))
+            }
+            Factorization::Incidence => {
+                let links = crate::Pattern::of(self).w;
+                if let Some((a, b)) = links.iter().find(|&&link| self.w[link] > 0.0) {
+                    return Err(Error::infeasible(format!(
+                        "W[{}, {}] is positive, so W has no incidence factor",
+                        a + 1,
+                        b + 1
+                    ))
+                    .help("use the Cholesky factor, or design with `offdiag(W) <= 0`"));
+                }
+                crate::limits::ENTRIES.check(links.len() * n)?;
+                let mut m = Matrix::zeros(links.len(), n);
+                for (row, &(a, b)) in links.iter().enumerate() {
+                    m[(row, a)] = (-self.w[(a, b)]).sqrt();
+                    m[(row, b)] = -m[(row, a)];
+                }
+                Ok(m)
+            }
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Matrices {
+    /// Records an M that the user gave, beside W or in its place.
+    pub fn with_m(mut self, m: Matrix, in_place_of_w: bool) -> Result<Self> {
+        check("M", &m, (m.nrows(), self.z.nrows()))?;
+        if in_place_of_w {
+            self.w = m.transpose() * &m;
+            self.w.fill_upper_triangle_with_lower_triangle();
+            check("M'M", &self.w, self.z.shape())?;
+        }
+        (self.m, self.w_from_m) = (Some(m), in_place_of_w);
+        Ok(self)
+    }
+
+    /// The M that the user gave.
+    pub fn m(&self) -> Option<&Matrix> {
+        self.m.as_ref()
+    }
+
+    /// Whether W is only the rounded product M'M.
+    pub fn w_from_m(&self) -> bool {
+        self.w_from_m
+    }
+
+    /// D, the diagonal of Z.
+    pub fn d(&self) -> Matrix {
+        Matrix::from_diagonal(&self.z.diagonal())
+    }
+
+    /// L, the negated strict lower triangle of Z.
+    pub fn l(&self) -> Matrix {
+        self.z.map_with_location(|r, c, x| if r > c { 0.0 - x } else { 0.0 })
+    }
+
+    /// U = (Q' - K)' diag(beta)^-1 (Q' - K).
+    pub fn u(&self, betas: &[f64]) -> Matrix {
+        let gap = self.q.transpose() - &self.k;
+        let mut u = gap.transpose() * gap.map_with_location(|t, _, x| x / betas[t]);
+        u.fill_upper_triangle_with_lower_triangle();
+        u
+    }
+
+    /// The first and last resolvents, as rows, that forward step `t` writes to and reads with a weight above `floor`.
+    pub fn first_write_and_last_read(&self, t: usize, floor: f64) -> (Option<usize>, Option<usize>) {
+        let rows = || 0..self.z.nrows();
+        (rows().find(|&s| self.q[(s, t)].abs() > floor), rows().rfind(|&s| self.k[(t, s)].abs() > floor))
+    }
+}
+
+fn check(name: &str, x: &Matrix, (rows, columns): (usize, usize)) -> Result<()> {
+    if x.shape() != (rows, columns) {
+        return Err(Error::input(format!("{name} is {} × {}, but must be {rows} × {columns}", x.nrows(), x.ncols())));
+    }
+    match x.iter().position(|v| !v.is_finite()) {
+        Some(at) => Err(Error::input(format!("{name}[{}, {}] is not a finite number", at % rows + 1, at / rows + 1))),
+        None => Ok(()),
+    }
+}
+
+/// A structure with matrices of the right shape for each of its subvectors.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameters {
+    structure: Structure,
+    matrices: Vec<Arc<Matrices>>,
+}
+
+impl Parameters {
+    /// One set of matrices for each subvector, in order.
+    pub fn new(structure: Structure, matrices: Vec<Matrices>) -> Result<Self> {
+        Self::shared(structure, matrices.into_iter().map(Arc::new).collect())
+    }
+
+    /// The operators and subvectors.
+    pub fn structure(&self) -> &Structure {
+        &self.structure
+    }
+
+    /// Each subvector's matrices, in order.
+    pub fn matrices(&self) -> impl ExactSizeIterator<Item = &Matrices> + Clone {
+        self.matrices.iter().map(Arc::as_ref)
+    }
+
+    /// The supremum of the steps gamma for which convergence is proven at this alpha; 0 if there are none.
+    ///
+    /// The proof needs only Z - (alpha / 4) U ⪰ θ W and then allows gamma < 2θ, so this is never below the paper's
+    /// 2 - alpha / 2 for valid parameters.
+    pub fn gamma_limit(&self, alpha: f64) -> f64 {
+        let limit = |&k: &usize| {
+            let (x, betas) = (self.subvector(k), self.structure.betas(k));
+            if betas.is_empty() && x.z == x.w {
+                return 2.0;
+            }
+            spectrum::relative(&(&x.z - x.u(&betas) * (alpha / 4.0)), &x.w).map_or(0.0, |theta| 2.0 * theta[0].max(0.0))
+        };
+        self.distinct().0.iter().map(limit).fold(f64::INFINITY, f64::min)
+    }
+}
+
+#[doc(hidden)]
+impl Parameters {
+    /// As `new`, for subvectors that share their matrices.
+    pub fn shared(structure: Structure, matrices: Vec<Arc<Matrices>>) -> Result<Self> {
+        let p = structure.subvectors().len();
+        if matrices.len() != p {
+            return Err(Error::input(format!("there are {p} subvectors, but matrices for {}", matrices.len())));
+        }
+        for (k, x) in matrices.iter().enumerate() {
+            let (n, m) = (structure.resolvents_of(k).len(), structure.forwards_of(k).len());
+            if x.k.shape() != (m, n) {
+                let (name, (rows, columns)) = (&structure.subvectors()[k], x.k.shape());
+                return Err(Error::input(format!(
+                    "{name} is used by {n} resolvents and {m} forward steps, but its matrices are for {columns} and {rows}"
+                ))
+                .help("check `uses`: Z has a row for each resolvent that uses the subvector, and K one for each forward step"));
+            }
+        }
+        Ok(Self { structure, matrices })
+    }
+
+    pub fn subvector(&self, k: usize) -> &Matrices {
+        &self.matrices[k]
+    }
+
+    /// The first subvector of each class with equal matrices and betas, and every subvector's class.
+    pub fn distinct(&self) -> (Vec<usize>, Vec<usize>) {
+        if self.matrices.len() == 1 {
+            return (vec![0], vec![0]);
+        }
+        let (mut firsts, mut classes) = (vec![], std::collections::HashMap::new());
+        let class_of = |k: usize| {
+            let (x, betas) = (self.subvector(k), self.structure.betas(k));
+            let entries = [&x.z, &x.w, &x.k, &x.q].into_iter().chain(&x.m).flatten().chain(&betas);
+            let key = (x.k.shape(), x.w_from_m, entries.map(|v| v.to_bits()).collect::<Vec<_>>());
+            *classes.entry(key).or_insert_with(|| {
+                firsts.push(k);
+                firsts.len() - 1
+            })
+        };
+        let class = (0..self.matrices.len()).map(class_of).collect();
+        (firsts, class)
+    }
+
+    /// Step `j`'s cutoff: the stated one, or else the last resolvent that it reads before its first write.
+    ///
+    /// Entries that are mere rounding dust on the wrong side do not move it.
+    pub fn cutoff(&self, j: usize) -> usize {
+        const DUST: f64 = 1e-9;
+        let step = &self.structure.forwards()[j];
+        let ends = |floor: f64| {
+            let (mut write, mut read) = (usize::MAX, 1);
+            for &k in &step.uses {
+                let users = self.structure.resolvents_of(k);
+                let (first, last) =
+                    self.subvector(k).first_write_and_last_read(self.structure.forward_row(j, k), floor);
+                write = write.min(first.map_or(usize::MAX, |s| users[s]));
+                read = read.max(last.map_or(1, |s| users[s] + 1));
+            }
+            (write, read)
+        };
+        step.cutoff.unwrap_or_else(|| match ends(0.0) {
+            (write, read) if read <= write => read,
+            _ => ends(DUST).1,
+        })
+    }
+}

@@ -1,0 +1,299 @@
+//! Operators, the subvectors that they use, and the index sets that follow.
+
+use std::collections::HashSet;
+use std::ops::RangeInclusive;
+
+use crate::{Error, Network, Result, limits, text};
+
+/// A maximal monotone operator A_i, reached through its resolvent.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Resolvent {
+    /// Its name, unique among the operators.
+    pub name: String,
+    /// The subvectors that it sees, ascending.
+    pub uses: Vec<usize>,
+    /// The id of the node that it runs on.
+    pub node: Option<String>,
+    /// How long one evaluation takes.
+    pub time: Option<f64>,
+}
+
+impl Resolvent {
+    /// A resolvent on these subvectors, with no node.
+    pub fn new(name: impl Into<String>, uses: Vec<usize>) -> Self {
+        Self { name: name.into(), uses, node: None, time: None }
+    }
+}
+
+/// A cocoercive operator B_j, evaluated directly.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Forward {
+    /// Its name, unique among the operators.
+    pub name: String,
+    /// The subvectors that it sees, ascending.
+    pub uses: Vec<usize>,
+    /// Its cocoercivity constant.
+    pub beta: f64,
+    /// The paper's i*: it may read the first `cutoff` resolvents, and writes to the rest.
+    pub cutoff: Option<usize>,
+    /// The id of the node that it runs on.
+    pub node: Option<String>,
+    /// How long one evaluation takes.
+    pub time: Option<f64>,
+}
+
+impl Forward {
+    /// A forward step on these subvectors, with no cutoff and no node.
+    pub fn new(name: impl Into<String>, uses: Vec<usize>, beta: f64) -> Self {
+        Self { name: name.into(), uses, beta, cutoff: None, node: None, time: None }
+    }
+}
+
+/// Who uses which subvector, in what order, and where.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Structure {
+    subvectors: Vec<String>,
+    resolvents: Vec<Resolvent>,
+    forwards: Vec<Forward>,
+    network: Option<Network>,
+    resolvents_of: Vec<Vec<usize>>,
+    forwards_of: Vec<Vec<usize>>,
+}
+
+impl Structure {
+    /// Checks names, selections, betas and cutoffs, and sorts each `uses`. Resolvents are in evaluation order.
+    pub fn new(subvectors: Vec<String>, mut resolvents: Vec<Resolvent>, mut forwards: Vec<Forward>) -> Result<Self> {
+        let (p, n) = (subvectors.len(), resolvents.len());
+        if p == 0 || n == 0 {
+            return Err(Error::input("there must be at least one subvector and two resolvents"));
+        }
+        unique(subvectors.iter(), "subvectors")?;
+        unique(resolvents.iter().map(|a| &a.name).chain(forwards.iter().map(|b| &b.name)), "operators")?;
+        let (mut resolvents_of, mut forwards_of) = (vec![vec![]; p], vec![vec![]; p]);
+        for (i, a) in resolvents.iter_mut().enumerate() {
+            enrol(i, &a.name, &mut a.uses, a.time, &mut resolvents_of)
+                .map_err(|e| e.at(format!("resolvents[{}]", i + 1)))?;
+        }
+        for (j, b) in forwards.iter_mut().enumerate() {
+            enrol(j, &b.name, &mut b.uses, b.time, &mut forwards_of)
+                .and_then(|()| check_forward(b, n))
+                .map_err(|e| e.at(format!("forwards[{}]", j + 1)))?;
+        }
+        let mut entries = 0usize;
+        for (k, (users, steps)) in resolvents_of.iter().zip(&forwards_of).enumerate() {
+            if users.len() < 2 {
+                let who = users.first().map_or("no resolvent".into(), |&i| format!("only {}", resolvents[i].name));
+                let name = &subvectors[k];
+                return Err(Error::infeasible(format!(
+                    "{name} is used by {who}, and CABRA needs at least two resolvents"
+                ))
+                .help(format!("add {name} to `uses` of another resolvent; a zero operator will do")));
+            }
+            limits::ORDER.check(users.len().max(steps.len()))?;
+            entries = entries.saturating_add(2 * users.len() * (users.len() + steps.len()));
+        }
+        limits::ENTRIES.check(entries)?;
+        Ok(Self { subvectors, resolvents, forwards, network: None, resolvents_of, forwards_of })
+    }
+
+    /// The subvectors' names.
+    pub fn subvectors(&self) -> &[String] {
+        &self.subvectors
+    }
+
+    /// The resolvents, in evaluation order.
+    pub fn resolvents(&self) -> &[Resolvent] {
+        &self.resolvents
+    }
+
+    /// The forward steps.
+    pub fn forwards(&self) -> &[Forward] {
+        &self.forwards
+    }
+
+    /// The paper's I_k: the resolvents that use subvector `k`, ascending. Empty if there is no such subvector.
+    pub fn resolvents_of(&self, k: usize) -> &[usize] {
+        self.resolvents_of.get(k).map_or(&[], Vec::as_slice)
+    }
+
+    /// The paper's J_k: the forward steps that use subvector `k`, ascending. Empty if there is no such subvector.
+    pub fn forwards_of(&self, k: usize) -> &[usize] {
+        self.forwards_of.get(k).map_or(&[], Vec::as_slice)
+    }
+}
+
+#[doc(hidden)]
+impl Structure {
+    /// Attaches the graph. Every resolvent must sit on one of its nodes, named by id.
+    pub fn with_network(mut self, network: Network) -> Result<Self> {
+        if let Some(a) = self.resolvents.iter().find(|a| a.node.is_none()) {
+            return Err(Error::input(format!("{} has no `node`, but there is a graph", a.name)).help("give it a node"));
+        }
+        let nodes = self.resolvents.iter().map(|a| &a.node).chain(self.forwards.iter().map(|b| &b.node));
+        if let Some(id) = nodes.flatten().find(|id| network.position(id).is_none()) {
+            return Err(Error::input(format!("the graph has no node with the id `{id}`")));
+        }
+        self.network = Some(network);
+        Ok(self)
+    }
+
+    pub fn network(&self) -> Option<&Network> {
+        self.network.as_ref()
+    }
+
+    /// The position in the network of an operator's `node`.
+    pub fn site(&self, node: &Option<String>) -> Option<usize> {
+        self.network.as_ref()?.position(node.as_ref()?)
+    }
+
+    /// Whether operators on these nodes may exchange values. One that is not placed may talk to all.
+    pub fn may_talk(&self, a: &Option<String>, b: &Option<String>) -> bool {
+        match (&self.network, self.site(a), self.site(b)) {
+            (Some(network), Some(a), Some(b)) => network.joins(a, b),
+            _ => true,
+        }
+    }
+
+    /// Settles a forward step's cutoff and node.
+    pub fn place(&mut self, j: usize, cutoff: Option<usize>, node: Option<String>) {
+        (self.forwards[j].cutoff, self.forwards[j].node) = (cutoff, node);
+    }
+
+    /// The paper's beta_k.
+    pub fn betas(&self, k: usize) -> Vec<f64> {
+        self.forwards_of(k).iter().map(|&j| self.forwards[j].beta).collect()
+    }
+
+    /// The names of I_k.
+    pub fn resolvent_names(&self, k: usize) -> Vec<&str> {
+        self.resolvents_of(k).iter().map(|&i| self.resolvents[i].name.as_str()).collect()
+    }
+
+    /// The names of J_k.
+    pub fn forward_names(&self, k: usize) -> Vec<&str> {
+        self.forwards_of(k).iter().map(|&j| self.forwards[j].name.as_str()).collect()
+    }
+
+    /// The paper's s(i, k): resolvent `i`'s row in the matrices of a subvector that it uses.
+    pub fn row(&self, i: usize, k: usize) -> usize {
+        self.split(k, i)
+    }
+
+    /// The paper's t(j, k): forward step `j`'s row in the K of a subvector that it uses.
+    pub fn forward_row(&self, j: usize, k: usize) -> usize {
+        self.forwards_of(k).partition_point(|&other| other < j)
+    }
+
+    /// The paper's s^k_j: how many of I_k lie at or before a cutoff.
+    pub fn split(&self, k: usize, cutoff: usize) -> usize {
+        self.resolvents_of(k).partition_point(|&i| i < cutoff)
+    }
+
+    /// The cutoffs that leave each of the step's subvectors a resolvent to read and one to write to.
+    pub fn cutoff_range(&self, j: usize) -> RangeInclusive<usize> {
+        let sets = || self.forwards[j].uses.iter().map(|&k| self.resolvents_of(k));
+        let first = sets().map(|users| users[0] + 1).max().unwrap_or(1);
+        first..=sets().map(|users| users[users.len() - 1]).min().unwrap_or(0)
+    }
+
+    /// One dimension for each subvector, from one for each or one for all.
+    pub fn dimensions(&self, given: &[usize]) -> Result<Vec<usize>> {
+        let p = self.subvectors.len();
+        if (given.len() != p && given.len() != 1) || given.contains(&0) {
+            let message =
+                format!("there are {} for {}", text::count(given.len(), "dimension"), text::count(p, "subvector"));
+            return Err(Error::input(message).help("give a positive one for each subvector, or one for all"));
+        }
+        let dimensions: Vec<usize> = given.iter().copied().cycle().take(p).collect();
+        let copies = |k: usize| dimensions[k].saturating_mul(self.resolvents_of(k).len() + self.forwards_of(k).len());
+        limits::COORDINATES.check((0..p).map(copies).fold(0, usize::saturating_add))?;
+        Ok(dimensions)
+    }
+
+    /// Whether both have the same operators on the same subvectors, whatever they are called.
+    pub fn same_selection(&self, other: &Self) -> bool {
+        self.resolvents_of == other.resolvents_of && self.forwards_of == other.forwards_of
+    }
+}
+
+fn unique<'a>(names: impl Iterator<Item = &'a String>, what: &str) -> Result<()> {
+    let mut seen = HashSet::new();
+    for name in names {
+        if name.is_empty() || name.contains(char::is_control) {
+            return Err(Error::input(format!(
+                "the name {name:?} among the {what} is empty or has a control character"
+            )));
+        }
+        if !seen.insert(name) {
+            return Err(Error::input(format!("two {what} are named `{name}`")).help("give each its own name"));
+        }
+    }
+    Ok(())
+}
+
+/// Checks one operator and enters it in the index sets of its subvectors.
+fn enrol(index: usize, name: &str, uses: &mut [usize], time: Option<f64>, sets: &mut [Vec<usize>]) -> Result<()> {
+    uses.sort_unstable();
+    match uses.last() {
+        None => return Err(Error::input(format!("{name} uses no subvector")).help("leave out `uses` to mean all")),
+        Some(&k) if k >= sets.len() => {
+            let (k, p) = (k.saturating_add(1), sets.len());
+            return Err(Error::input(format!("{name} uses subvector {k}, but there are only {p}")));
+        }
+        Some(_) => {}
+    }
+    if let Some(pair) = uses.windows(2).find(|pair| pair[0] == pair[1]) {
+        return Err(Error::input(format!("{name} lists subvector {} twice in `uses`", pair[0] + 1)));
+    }
+    if time.is_some_and(|t| !(t >= 0.0 && t.is_finite())) {
+        return Err(Error::input(format!("the `time` of {name} must be 0 or more")));
+    }
+    uses.iter().for_each(|&k| sets[k].push(index));
+    Ok(())
+}
+
+fn check_forward(b: &Forward, n: usize) -> Result<()> {
+    if !(b.beta > 0.0 && b.beta.is_normal()) {
+        return Err(Error::input(format!("the beta of {} is {}, but must be positive", b.name, text::number(b.beta)))
+            .help("beta is the cocoercivity constant: 1/L for an L-Lipschitz gradient"));
+    }
+    match b.cutoff {
+        Some(cutoff) if cutoff == 0 || cutoff > n => {
+            Err(Error::input(format!("the cutoff of {} is {cutoff}, but the resolvents are 1 to {n}", b.name)))
+        }
+        _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn index_sets_and_cutoffs_match_the_papers_table() {
+        let zero_based = |uses: &[usize]| uses.iter().map(|k| k - 1).collect::<Vec<_>>();
+        let a: [&[usize]; 4] = [&[3, 4, 5], &[2, 3], &[1, 2, 5], &[1, 4, 5]];
+        let b: [&[usize]; 3] = [&[4, 5], &[3, 5], &[1, 4, 5]];
+        let s = Structure::new(
+            (1..=5).map(|k| format!("y{k}")).collect(),
+            a.iter().enumerate().map(|(i, u)| Resolvent::new(format!("A{i}"), zero_based(u))).collect(),
+            b.iter().enumerate().map(|(j, u)| Forward::new(format!("B{j}"), zero_based(u), 1.0)).collect(),
+        )
+        .unwrap();
+        let sets: [&[usize]; 5] = [&[3, 4], &[2, 3], &[1, 2], &[1, 4], &[1, 3, 4]];
+        for (k, set) in sets.iter().enumerate() {
+            assert_eq!(s.resolvents_of(k), zero_based(set));
+            assert_eq!(s.forwards_of(k).len(), [1, 0, 1, 2, 3][k]);
+        }
+        assert_eq!([0, 1, 2].map(|j| s.cutoff_range(j)), [1..=3, 1..=1, 3..=3]);
+        let table: [(usize, usize, &[usize]); 7] =
+            [(1, 4, &[1]), (1, 5, &[1, 2]), (2, 3, &[1]), (2, 5, &[1]), (3, 1, &[1]), (3, 4, &[1]), (3, 5, &[2])];
+        for (j, k, valid) in table {
+            let mut splits: Vec<usize> = s.cutoff_range(j - 1).map(|cutoff| s.split(k - 1, cutoff)).collect();
+            splits.dedup();
+            assert_eq!(splits, valid, "j = {j}, k = {k}");
+        }
+    }
+}
