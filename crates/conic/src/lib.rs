@@ -1,0 +1,24 @@
+//! Conic programs, and two interior-point solvers for them. Knows nothing of CABRA.
+//!
+//! A [`Program`] is presolved into a standard form, which Clarabel, the Schur-complement solver and the SDPA writer
+//! all take.
+
+#[cfg(feature = "bundled-lapack")]
+use cabra_lapack as _;
+
+mod affine;
+mod clarabel;
+mod cost;
+pub mod dense;
+mod eliminate;
+mod program;
+mod schur;
+mod sdpa;
+mod solve;
+mod standard;
+
+pub use affine::{Affine, Term};
+pub use cost::{Size, require_memory};
+pub use program::{Cone, Program};
+pub use sdpa::to_sdpa;
+pub use solve::{Error, Options, Progress, Solution, Solver, solve};

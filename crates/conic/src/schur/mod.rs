@@ -1,0 +1,277 @@
+//! A primal-dual interior-point method that factors the Schur complement.
+//!
+//! It solves min c'y with S = C + A y in the cones and e + E y = 0, through the homogeneous self-dual embedding, so
+//! that infeasible and unbounded problems end in a certificate. Steps are Mehrotra's predictor and corrector.
+//!
+//! The slack is always rebuilt as S = A y + θ R + τ C, where R is the first point's primal residual. So a cone sees a
+//! single vector of weights (y, θ, τ), and a successful factorisation of S proves the primal residual to be θ R.
+
+mod lanczos;
+mod newton;
+mod second_order;
+mod semidefinite;
+mod terms;
+
+use faer::{Mat, Par};
+use rayon::prelude::*;
+
+use crate::dense::{axpy, dot, largest};
+use crate::solve::Accuracy;
+use crate::standard::Standard;
+use crate::{Error, Progress};
+use newton::{Direction, System};
+
+const MOST_ITERATIONS: usize = 120;
+/// Iterations without a better point or a better certificate before the method gives up.
+const PATIENCE: usize = 6;
+/// A certificate's residual beside its objective: a solution would have to be the inverse of this in size.
+const CERTAIN: f64 = 1e-9;
+/// The same, from a method that can get no further.
+const LIKELY: f64 = 1e-5;
+
+/// A cone with its dual point X. H is the scaling with H(S) = X. Weights and images have one place for each variable,
+/// then one for R and one for C.
+trait Cone: Send + Sync {
+    /// The barrier's degree.
+    fn degree(&self) -> usize;
+    /// Multiplies X by a number.
+    fn scale_dual(&mut self, factor: f64);
+    /// Builds S from the weights, and the scaling. False unless S and X are inside the cone.
+    fn factor(&mut self, weights: &[f64]) -> bool;
+    /// Adds the inner products of each coefficient with one of the cone's matrices.
+    fn add_image(&self, of: Part, image: &mut [f64]);
+    /// Adds <A_i, H(A_j)> to the lower triangle, for the variables and R.
+    fn add_schur(&mut self, schur: &mut Mat<f64>);
+    /// Turns the predictor's step into the corrector's target T = centring S^-1 - X - second-order term.
+    fn aim(&mut self, centring: f64);
+    /// Starts a step with dS = ρ S and dX = T - ρ X. The predictor's T is -X.
+    fn begin(&mut self, rho: f64, corrector: bool);
+    /// Adds A(weights) to dS, and takes H of that from dX.
+    fn extend(&mut self, weights: &[f64]);
+    /// The inverse of the longest step that stays in the cone; a rough one will do for the predictor.
+    fn inverse_step(&self, rough: bool) -> f64;
+    /// X += step dX.
+    fn advance(&mut self, step: f64);
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Dual,
+    Target,
+    Step,
+}
+
+/// All the cones, worked on side by side if they are large enough to gain from it.
+struct Cones {
+    all: Vec<Box<dyn Cone>>,
+    threaded: bool,
+    variables: usize,
+}
+
+impl Cones {
+    fn new(problem: &Standard) -> Self {
+        let work = |order: usize| (order as f64).powi(3);
+        let total: f64 = problem.blocks.iter().map(|block| work(block.order)).sum();
+        let mut all: Vec<Box<dyn Cone>> = vec![];
+        let mut blocks: Vec<_> = problem.blocks.iter().collect();
+        blocks.sort_by_key(|block| std::cmp::Reverse(block.order));
+        for block in blocks {
+            // A block gets threads of its own only if it would otherwise leave cores idle.
+            let share = work(block.order) / total * rayon::current_num_threads() as f64;
+            let par = if share > 1.4 { crate::dense::threads_for(block.order) } else { Par::Seq };
+            all.push(Box::new(semidefinite::Semidefinite::new(block, problem.variables, par)));
+        }
+        all.push(Box::new(second_order::SecondOrder::new(&problem.cones, problem.variables)));
+        Self { all, threaded: total > work(80), variables: problem.variables }
+    }
+
+    fn each<T: Send>(&mut self, work: impl Fn(&mut dyn Cone) -> T + Sync) -> Vec<T> {
+        if self.threaded {
+            self.all.par_iter_mut().with_max_len(1).map(|cone| work(cone.as_mut())).collect()
+        } else {
+            self.all.iter_mut().map(|cone| work(cone.as_mut())).collect()
+        }
+    }
+
+    fn image(&self, of: Part) -> Vec<f64> {
+        let mut image = vec![0.0; self.variables + 2];
+        self.all.iter().for_each(|cone| cone.add_image(of, &mut image));
+        image
+    }
+
+    fn factor(&mut self, weights: &[f64]) -> bool {
+        self.each(|cone| cone.factor(weights)).into_iter().all(|inside| inside)
+    }
+}
+
+/// An iterate, apart from the cones' X.
+#[derive(Clone)]
+struct Point {
+    /// y, then θ, then τ.
+    weights: Vec<f64>,
+    /// ν, the multipliers of the equalities.
+    multipliers: Vec<f64>,
+    kappa: f64,
+}
+
+impl Point {
+    fn y(&self) -> &[f64] {
+        &self.weights[..self.weights.len() - 2]
+    }
+
+    fn theta(&self) -> f64 {
+        self.weights[self.weights.len() - 2]
+    }
+
+    fn tau(&self) -> f64 {
+        self.weights[self.weights.len() - 1]
+    }
+
+    fn moved(&self, step: f64, direction: &Direction) -> Self {
+        let mut next = self.clone();
+        axpy(&mut next.weights, step * direction.rho, &self.weights);
+        axpy(&mut next.weights, step, &direction.weights);
+        axpy(&mut next.multipliers, step, &direction.multipliers);
+        next.kappa += step * direction.kappa;
+        next
+    }
+}
+
+/// What an iterate leaves unsatisfied.
+struct Residuals {
+    /// <A_i, X>, <R, X> and <C, X>.
+    image: Vec<f64>,
+    /// τ c - A*X - E'ν.
+    dual: Vec<f64>,
+    /// E y + τ e.
+    equalities: Vec<f64>,
+    /// <X, S>.
+    complementarity: f64,
+}
+
+impl Residuals {
+    fn new(problem: &Standard, cones: &Cones, point: &Point) -> Self {
+        let image = cones.image(Part::Dual);
+        let mut dual: Vec<f64> = image[..problem.variables].iter().map(|value| -value).collect();
+        problem.objective.scatter(point.tau(), &mut dual);
+        problem.equalities.iter().zip(&point.multipliers).for_each(|(row, nu)| row.scatter(-nu, &mut dual));
+        let equalities =
+            problem.equalities.iter().map(|row| row.slope(point.y()) + point.tau() * row.constant).collect();
+        Self { complementarity: dot(&image, &point.weights), image, dual, equalities }
+    }
+
+    /// The gap is the sum of the parts of the true one, so that they cannot hide each other.
+    fn accuracy(&self, problem: &Standard, point: &Point) -> Accuracy {
+        let (tau, m) = (point.tau(), problem.variables);
+        let parts = [
+            self.complementarity,
+            point.theta() * self.image[m],
+            dot(&self.dual, point.y()),
+            dot(&self.equalities, &point.multipliers),
+        ];
+        let primal = point.theta().max(largest(&self.equalities)) / tau.max(largest(point.y()));
+        Accuracy {
+            gap: parts.iter().map(|part| part.abs()).sum::<f64>() / (tau * tau),
+            objective: problem.objective.slope(point.y()) / tau + problem.objective.constant,
+            residual: primal.max(largest(&self.dual) / tau),
+        }
+    }
+
+    /// The better of the two certificates: its relative residual, and what it proves.
+    fn certificate(&self, problem: &Standard, point: &Point) -> (f64, Error) {
+        let offsets = problem.equalities.iter().zip(&point.multipliers).map(|(row, nu)| row.constant * nu);
+        let dual_objective = -self.image[problem.variables + 1] - offsets.sum::<f64>();
+        let ratio = |residual: f64, objective: f64| if objective > 0.0 { residual / objective } else { f64::INFINITY };
+        let infeasible = ratio(largest(&self.dual) + point.tau(), dual_objective);
+        let unbounded =
+            ratio(point.tau() + point.theta() + largest(&self.equalities), -problem.objective.slope(point.y()));
+        if infeasible <= unbounded { (infeasible, Error::Infeasible) } else { (unbounded, Error::Unbounded) }
+    }
+}
+
+/// The point and the number of iterations.
+pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64>, usize), Error> {
+    let m = problem.variables;
+    let mut cones = Cones::new(problem);
+    let degree = (cones.all.iter().map(|cone| cone.degree()).sum::<usize>() + 1) as f64;
+    // Start on the central path, with A*X about the size of the cost.
+    let kappa = 1.0 / largest(&cones.image(Part::Dual)[..m]).max(1.0);
+    cones.each(|cone| cone.scale_dual(kappa));
+    let weights = [vec![0.0; m], vec![1.0, 1.0]].concat();
+    let mut point = Point { weights, multipliers: vec![0.0; problem.equalities.len()], kappa };
+    let mut system = System::new(problem);
+    let mut inside = cones.factor(&point.weights);
+
+    let mut best: Option<(Accuracy, Vec<f64>)> = None;
+    let mut proof = (f64::INFINITY, Error::Infeasible);
+    let (mut iteration, mut idle, mut least_mu) = (0, 0, f64::INFINITY);
+    while inside {
+        let residuals = Residuals::new(problem, &cones, &point);
+        let (accuracy, certificate) = (residuals.accuracy(problem, &point), residuals.certificate(problem, &point));
+        let mu = (residuals.complementarity + point.tau() * point.kappa) / degree;
+        progress.inspect(|tell| tell(iteration, accuracy.error()));
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "{iteration:3} obj {:.9e} gap {:.1e} res {:.1e} rd {:.1e} mu {mu:.1e} tau {:.1e} kap {:.1e} th {:.1e} cert {:.1e}",
+                accuracy.objective,
+                accuracy.gap,
+                accuracy.residual,
+                largest(&residuals.dual),
+                point.tau(),
+                point.kappa,
+                point.theta(),
+                certificate.0
+            );
+        }
+
+        // Early on the errors may rise while mu falls; near the end only the errors count.
+        let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough());
+        let least_error = best.as_ref().map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());
+        let gained =
+            accuracy.error() < 0.7 * least_error || certificate.0 < 0.7 * proof.0 || (!settled && mu < 0.9 * least_mu);
+        idle = if gained { 0 } else { idle + if settled { 2 } else { 1 } };
+        least_mu = least_mu.min(mu);
+        if accuracy.error() < least_error {
+            best = Some((accuracy, point.y().iter().map(|y| y / point.tau()).collect()));
+        }
+        if certificate.0 < proof.0 && point.tau() < point.kappa {
+            proof = certificate;
+        }
+        let done = accuracy.error() <= Accuracy::AIM || proof.0 <= CERTAIN;
+        if done || idle >= PATIENCE || iteration == MOST_ITERATIONS || mu.is_nan() || mu <= 0.0 {
+            break;
+        }
+
+        iteration += 1;
+        let Some((direction, step)) = system.step(problem, &mut cones, &point, &residuals, mu) else { break };
+        inside = advance(&mut cones, &mut point, &direction, step);
+    }
+    match best {
+        Some((accuracy, y)) if accuracy.is_enough() => Ok((y, iteration)),
+        _ if proof.0 <= LIKELY => Err(proof.1),
+        _ => {
+            let error = best.map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());
+            Err(Error::Failed(format!(
+                "the Schur solver stalled after {iteration} iterations with a relative error of {error:.1e}"
+            )))
+        }
+    }
+}
+
+/// Takes the step, and shortens it while a factorisation shows that its estimate was too long.
+fn advance(cones: &mut Cones, point: &mut Point, direction: &Direction, mut step: f64) -> bool {
+    let mut taken = 0.0;
+    for _ in 0..6 {
+        let next = point.moved(step, direction);
+        let inside = cones.each(|cone| {
+            cone.advance(step - taken);
+            cone.factor(&next.weights)
+        });
+        if inside.into_iter().all(|inside| inside) {
+            *point = next;
+            return true;
+        }
+        (taken, step) = (step, step * 0.7);
+    }
+    false
+}
