@@ -1,0 +1,94 @@
+//! Proofs about the doubles as they are.
+//!
+//! An inequality is tried three ways: by signs, by a floating-point factorisation with a rigorous error bound, and by
+//! elimination in integers. Each says "holds" only with a proof.
+
+mod cholesky;
+mod form;
+mod integer;
+#[cfg(test)]
+mod tests;
+
+use cabra_model::{Matrices, Matrix};
+
+use crate::{Condition, Status};
+use form::{Form, Gram};
+
+/// How much work a proof may spend on exact elimination, where there is no slack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// Some milliseconds.
+    Quick,
+    /// Some seconds.
+    Full,
+}
+
+impl Effort {
+    /// In products of 64-bit words.
+    fn budget(self) -> u64 {
+        match self {
+            Self::Quick => 2_000_000,
+            Self::Full => 4_000_000_000,
+        }
+    }
+}
+
+/// Proves every condition on one subvector's matrices, or names the first that it could not prove.
+pub fn prove(matrices: &Matrices, betas: &[f64], effort: Effort) -> Result<(), Condition> {
+    equations(matrices)?;
+    let needed = [Condition::ZDominatesU, Condition::ZDominatesW, Condition::WConnected];
+    let mut needed = needed.into_iter().skip(usize::from(betas.is_empty()));
+    needed.find(|&condition| inequality(condition, matrices, betas, effort) != Status::Holds).map_or(Ok(()), Err)
+}
+
+/// Symmetry and the four sums.
+pub(crate) fn equations(x: &Matrices) -> Result<(), Condition> {
+    let sums_to = |x: &Matrix, total: f64| row_errors(x, total).iter().all(|&error| error == 0.0);
+    let holds = [
+        (Condition::Symmetric, [x.z(), x.w()].iter().all(|x| **x == x.transpose())),
+        (Condition::ZSum, sums_to(x.z(), 0.0)),
+        (Condition::WSum, sums_to(x.m().filter(|_| x.w_from_m()).unwrap_or(x.w()), 0.0)),
+        (Condition::KSum, sums_to(x.k(), 1.0)),
+        (Condition::QSum, sums_to(&x.q().transpose(), 1.0)),
+    ];
+    holds.into_iter().find(|(_, holds)| !holds).map_or(Ok(()), |(condition, _)| Err(condition))
+}
+
+/// Decides one of the three inequalities, for matrices that pass `equations`.
+pub(crate) fn inequality(condition: Condition, x: &Matrices, betas: &[f64], effort: Effort) -> Status {
+    let (z, w) = (Some(x.z()), Some(x.w()));
+    let form = match (condition, x.m().filter(|_| x.w_from_m())) {
+        (Condition::ZDominatesU, _) => Form::new(z, None, Some(Gram::of_u(x, betas))),
+        (Condition::ZDominatesW, None) => Form::new(z, w, None),
+        (Condition::ZDominatesW, Some(m)) => Form::new(z, None, Some(Gram::of_factor(m, -1.0))),
+        (_, None) => Form::new(w, None, None),
+        (_, Some(m)) => Form::new(None, None, Some(Gram::of_factor(m, 1.0))),
+    };
+    let definite = condition == Condition::WConnected;
+    match cholesky::decide(&form, definite) {
+        Ok(status) => status,
+        Err(suspect) => integer::decide(&form, definite, suspect.as_deref(), effort.budget()),
+    }
+}
+
+/// Whether M'M is exactly W.
+pub(crate) fn factor_is_exact(m: &Matrix, w: &Matrix) -> bool {
+    integer::is_zero(&Form::new(Some(w), None, Some(Gram::of_factor(m, -1.0))), Effort::Full.budget())
+}
+
+/// Each row's sum minus `total`, which is zero only if the exact difference is.
+pub(crate) fn row_errors(x: &Matrix, total: f64) -> Vec<f64> {
+    // Each row keeps its running sum as doubles that do not overlap, smallest first (Shewchuk, 1997).
+    let mut partials: Vec<Vec<f64>> = vec![vec![-total]; x.nrows()];
+    for (at, &value) in x.as_slice().iter().enumerate().filter(|(_, value)| **value != 0.0) {
+        let (parts, mut sum) = (&mut partials[at % x.nrows()], value);
+        parts.retain_mut(|part| {
+            let (large, small) = if sum.abs() >= part.abs() { (sum, *part) } else { (*part, sum) };
+            sum = large + small;
+            *part = small - (sum - large);
+            *part != 0.0
+        });
+        parts.push(sum);
+    }
+    partials.iter().map(|parts| parts.iter().sum()).collect()
+}
