@@ -1,0 +1,216 @@
+//! Chooses CABRA's matrices for a spec, and repairs hand-built ones. All that it returns is proved valid by `verify`.
+
+mod audit;
+mod closed;
+mod conflict;
+mod expr;
+mod formulation;
+mod repair;
+mod sdp;
+mod snap;
+mod task;
+mod weights;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use cabra_conic::{self as conic, dense};
+use cabra_model::{
+    Error, ErrorKind, Matrices, Method, Parameters, Pattern, Result, Spec, Structure, place_forwards, text,
+};
+use rayon::prelude::*;
+
+pub use audit::{Audit, audit};
+pub use cabra_conic::Solver;
+pub use repair::{Repair, repair};
+use task::{Plan, Task};
+
+/// How far the user's own constraints may be missed, relative to what they compare. `diag(Z) == 2` seldom has an exact
+/// solution in doubles that is also valid, so unlike the convergence conditions these have a tolerance.
+const CONSTRAINT_TOLERANCE: f64 = 1e-6;
+/// Tasks that need more bytes than this are solved one at a time, each on all cores.
+const SIDE_BY_SIDE: f64 = 32e6;
+
+/// Told the tasks that are done, all the tasks, and the latest iteration's number and relative gap.
+#[doc(hidden)]
+pub type Progress = Arc<dyn Fn(usize, usize, usize, f64) + Send + Sync>;
+
+/// How to design.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct DesignOptions {
+    /// The solver for the semidefinite programs.
+    pub solver: Solver,
+    #[doc(hidden)]
+    pub progress: Option<Progress>,
+}
+
+/// A finished design.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Design {
+    /// Parameters that are proved valid as they stand.
+    pub parameters: Parameters,
+    /// What each subvector achieved.
+    pub outcomes: Vec<Outcome>,
+    /// What was chosen or skipped on the user's behalf.
+    pub notes: Vec<String>,
+}
+
+/// What one subvector's design achieved.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The objective's value at the returned matrices.
+    pub objective: f64,
+    /// lambda_2(W).
+    pub lambda_2: f64,
+    /// lambda_max(Z).
+    pub lambda_max: f64,
+    /// The pairs of resolvents with an entry in Z or W.
+    pub links_used: usize,
+    /// The pairs that might have had one.
+    pub links_allowed: usize,
+    /// The solver or closed form that gave the matrices.
+    pub method: &'static str,
+    /// The solver's iterations.
+    pub iterations: usize,
+    /// The first subvector with the same subproblem, which was solved for all of them.
+    pub same_as: usize,
+}
+
+/// Designs parameters for a spec. Identical subproblems are solved once, and the rest in parallel.
+pub fn design(spec: &Spec, options: &DesignOptions) -> Result<Design> {
+    design_unblamed(spec, options).map_err(|error| spec.blame(error))
+}
+
+fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
+    let structure = place(spec)?;
+    let plan = plan(spec, &structure)?;
+    let (done, total, first_failure) = (Arc::new(AtomicUsize::new(0)), plan.tasks.len(), AtomicUsize::new(usize::MAX));
+    let progress = options.progress.clone().map(|tell| {
+        let done = done.clone();
+        Arc::new(move |iteration, gap| tell(done.load(Ordering::Relaxed), total, iteration, gap)) as conic::Progress
+    });
+    let options = conic::Options { solver: options.solver, progress };
+    // Tasks after a failure are dropped, but not those before it, so that the error is the same in every run.
+    let work = |at: usize| {
+        (at < first_failure.load(Ordering::Relaxed)).then(|| {
+            let result = solve(&plan.tasks[at], plan.firsts[at], &options);
+            done.fetch_add(1, Ordering::Relaxed);
+            result.inspect_err(|_| _ = first_failure.fetch_min(at, Ordering::Relaxed))
+        })
+    };
+    let is_small = |task: &Task| sdp::size(task).bytes(options.solver) < SIDE_BY_SIDE;
+    let solved: Vec<_> = match plan.tasks.iter().all(is_small) {
+        true => (0..total).into_par_iter().with_max_len(1).filter_map(work).collect(),
+        false => (0..total).filter_map(work).collect(),
+    };
+    let solved = solved.into_iter().collect::<Result<Vec<_>>>()?;
+
+    let (matrices, outcomes) = plan.class.iter().map(|&class| solved[class].clone()).unzip();
+    let notes = choices(&spec.structure, &structure).into_iter().chain(plan.notes).collect();
+    let parameters = Parameters::shared(structure.clone(), matrices)?;
+    // Snapping has had each subvector's matrices proved. What is left are the conditions across subvectors.
+    let pattern = cabra_verify::check_pattern(&parameters, &structure, spec.block_of.as_deref(), 0.0);
+    match cabra_verify::check_cutoffs(&parameters, 0.0).into_iter().chain([pattern]).find_map(|check| check.witness) {
+        Some(witness) => Err(Error::solver("the design failed its own check").detail(witness)),
+        None => Ok(Design { parameters, outcomes, notes }),
+    }
+}
+
+/// The spec's semidefinite programs in the sparse SDPA format: one subvector's, or all as one whose optimum is their sum.
+pub fn to_sdpa(spec: &Spec, only: Option<usize>) -> Result<String> {
+    let export = || {
+        let structure = place(spec)?;
+        let plan = plan(spec, &structure)?;
+        let classes = plan.class.iter().enumerate().filter(|(k, _)| only.is_none_or(|only| only == *k));
+        let program = |(_, &class): (usize, &usize)| match &plan.tasks[class] {
+            task if task.method == Method::Sdp => Ok(sdp::Model::of(task, Solver::Auto)?.0.program),
+            task => Err(Error::input(format!(
+                "{} uses `method: {}`, which has no SDP",
+                task.scope.subvector,
+                task.method.name()
+            ))),
+        };
+        let comment = "The design problem of a cabra spec, in reduced form.\n\
+                       Its optimum is the sum of the subvectors' objectives, with those to maximize negated.";
+        conic::to_sdpa(&classes.map(program).collect::<Result<Vec<_>>>()?, comment).map_err(failure)
+    };
+    export().map_err(|error| spec.blame(error))
+}
+
+fn place(spec: &Spec) -> Result<Structure> {
+    let mut structure = spec.structure.clone();
+    // A star's forward steps read its hub, so they run as early as they can.
+    if spec.common.method == Some(Method::Star) && structure.network().is_none() {
+        for (j, step) in spec.structure.forwards().iter().enumerate().filter(|(_, step)| step.cutoff.is_none()) {
+            structure.place(j, spec.structure.cutoff_range(j).next(), step.node.clone());
+        }
+    }
+    place_forwards(&structure, spec.block_of.as_deref())
+}
+
+fn plan<'a>(spec: &'a Spec, structure: &'a Structure) -> Result<Plan<'a>> {
+    let plan = Plan::new(spec, structure, true)?;
+    for (task, &k) in plan.tasks.iter().zip(&plan.firsts) {
+        task.pattern.require_connected(structure, spec.block_of.as_deref(), k)?;
+    }
+    Ok(plan)
+}
+
+fn solve(task: &Task, k: usize, options: &conic::Options) -> Result<(Arc<Matrices>, Outcome)> {
+    let (x, cost, method, iterations) = match task.method {
+        Method::Sdp => {
+            sdp::solve(task, options).map(|(x, cost, found)| (x, cost, found.solver.name(), found.iterations))?
+        }
+        method => closed::build(task).map(|(x, cost)| (x, cost, method.name(), 0))?,
+    };
+    let n = task.pattern.n;
+    let of_w = dense::eigenvalues(x.w().as_slice(), n).map_err(failure)?;
+    let lambda_max =
+        if x.z() == x.w() { of_w[n - 1] } else { dense::eigenvalues(x.z().as_slice(), n).map_err(failure)?[n - 1] };
+    let links = |p: &Pattern| p.z.len() + p.w.iter().filter(|link| p.z.binary_search(link).is_err()).count();
+    let (links_used, links_allowed) = (links(&Pattern::of(&x)), links(&task.pattern));
+    let outcome = Outcome {
+        objective: task.stated(cost),
+        lambda_2: of_w[1],
+        lambda_max,
+        links_used,
+        links_allowed,
+        method,
+        iterations,
+        same_as: k,
+    };
+    Ok((Arc::new(x), outcome))
+}
+
+/// A note on the cutoffs and nodes that the spec left open.
+fn choices(asked: &Structure, placed: &Structure) -> Option<String> {
+    let describe = |(asked, placed): (&cabra_model::Forward, &cabra_model::Forward)| {
+        let cutoff = placed.cutoff.filter(|_| asked.cutoff.is_none()).map(|cutoff| format!(" cutoff {cutoff}"));
+        let node = placed.node.as_ref().filter(|_| asked.node.is_none()).map(|node| format!(" on node {node}"));
+        (asked != placed).then(|| format!("{}{}{}", placed.name, cutoff.unwrap_or_default(), node.unwrap_or_default()))
+    };
+    let chosen: Vec<String> = asked.forwards().iter().zip(placed.forwards()).filter_map(describe).collect();
+    (!chosen.is_empty()).then(|| format!("chose what the spec leaves open: {}", text::list(chosen)))
+}
+
+fn failure(error: conic::Error) -> Error {
+    let kind = match error {
+        conic::Error::Infeasible => ErrorKind::Infeasible,
+        conic::Error::Unbounded => ErrorKind::Unbounded,
+        conic::Error::TooLarge { .. } => {
+            return Error::new(ErrorKind::Limit, format!("the problem is too large: {error}"));
+        }
+        conic::Error::Failed(_) => ErrorKind::Solver,
+    };
+    Error::new(kind, error.to_string())
+}
+
+fn too_large(subvector: &str, error: &conic::Error, solver: Solver) -> Error {
+    Error::new(ErrorKind::Limit, format!("the SDP of {subvector} is too large: {error}")).help(match solver {
+        Solver::Clarabel => "leave out `--solver clarabel`: the Schur solver needs far less",
+        _ => "each allowed link is a variable: give a sparser `graph`, or use a closed form such as `method: uniform`",
+    })
+}

@@ -1,0 +1,199 @@
+//! One subvector's share of a spec, and the classes of subvectors whose shares are the same.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use cabra_conic::{Program, Size, Solver, require_memory};
+use cabra_model::{
+    Error, Goal, Matrices, Matrix, Method, Pattern, Result, Source, Spec, Structure, flow, spectrum, text,
+};
+
+use crate::expr::{Evaluator, Formula, RESERVED, Scope};
+use crate::too_large;
+
+const DEFAULT_OBJECTIVE: &str = "lambda_max(Z)";
+
+pub struct Task<'a> {
+    pub scope: Scope<'a>,
+    pub pattern: Arc<Pattern>,
+    /// The spec's own c, if it has one.
+    pub stated_connectivity: Option<f64>,
+    pub objective: Arc<Formula>,
+    pub maximize: bool,
+    pub constraints: Vec<Arc<Formula>>,
+    pub method: Method,
+    /// The block of each of its resolvents, if there are blocks.
+    pub blocks: Option<Vec<usize>>,
+}
+
+/// How some matrices fare against a task.
+pub struct Score<'a> {
+    /// The objective, negated if it is maximised.
+    pub cost: f64,
+    /// Each constraint, with its violation in its own units and relative to its scale.
+    pub violations: Vec<(&'a Formula, f64, f64)>,
+}
+
+impl Score<'_> {
+    pub fn worst_violation(&self) -> f64 {
+        self.violations.iter().fold(0.0, |worst, &(_, _, relative)| worst.max(relative))
+    }
+}
+
+impl Task<'_> {
+    pub fn connectivity(&self) -> f64 {
+        self.stated_connectivity.unwrap_or_else(|| spectrum::path_connectivity(self.pattern.n))
+    }
+
+    pub fn has_default_objective(&self) -> bool {
+        !self.maximize && self.objective.source.text == DEFAULT_OBJECTIVE
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.constraints.iter().chain([&self.objective]).map(Arc::as_ref)
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.formulas().any(|formula| formula.mentions(name))
+    }
+
+    /// The objective as the user stated it, from a cost.
+    pub fn stated(&self, cost: f64) -> f64 {
+        if self.maximize { -cost } else { cost }
+    }
+
+    pub fn score(&self, x: &Matrices) -> Result<Score<'_>> {
+        let constants = Evaluator::constants([x.z(), x.w(), x.k(), x.q()]);
+        let mut evaluator = Evaluator::new(&self.scope, &constants, Program::default());
+        let cost = evaluator.objective(&self.objective, self.maximize)?.constant()[0];
+        let mut violations = vec![];
+        for formula in &self.constraints {
+            let (miss, size) = evaluator.violation(formula)?;
+            let natural = if formula.mentions("Z") || formula.mentions("W") { x.z().amax() } else { 1.0 };
+            violations.push((formula.as_ref(), miss, if miss > 0.0 { miss / size.max(natural) } else { 0.0 }));
+        }
+        Ok(Score { cost, violations })
+    }
+
+    /// All that the solution depends on, apart from the pattern.
+    fn fingerprint(&self) -> (Vec<String>, Vec<u64>) {
+        let shape = [self.method as u64, u64::from(self.maximize), self.stated_connectivity.unwrap_or(-1.0).to_bits()];
+        let mut numbers: Vec<u64> = self.scope.betas.iter().map(|beta| beta.to_bits()).chain(shape).collect();
+        let operators = || self.scope.resolvents.iter().chain(&self.scope.forwards);
+        let names = self.formulas().flat_map(|formula| formula.names.iter().chain(&formula.index_names));
+        for name in names.map(String::as_str).chain((self.method == Method::Sinkhorn).then_some("diagonal")) {
+            numbers.push(operators().position(|other| *other == name).map_or(u64::MAX, |at| at as u64));
+            if let Some(data) = self.scope.data.get(name) {
+                numbers.extend(
+                    [data.nrows() as u64, data.ncols() as u64].into_iter().chain(data.iter().map(|x| x.to_bits())),
+                );
+            }
+        }
+        (self.formulas().map(|formula| formula.source.text.clone()).collect(), numbers)
+    }
+}
+
+/// A spec's distinct tasks.
+pub struct Plan<'a> {
+    pub tasks: Vec<Task<'a>>,
+    /// The first subvector of each task.
+    pub firsts: Vec<usize>,
+    /// The task of each subvector.
+    pub class: Vec<usize>,
+    pub notes: Vec<String>,
+}
+
+/// A goal with its expressions parsed.
+struct Parsed<'a> {
+    goal: &'a Goal,
+    objective: Option<(Arc<Formula>, bool)>,
+    constraints: Vec<Arc<Formula>>,
+}
+
+impl<'a> Parsed<'a> {
+    fn new(goal: &'a Goal) -> Result<Self> {
+        if let Some(name) = goal.data.keys().find(|name| RESERVED.contains(&name.as_str())) {
+            return Err(Error::input(format!("`data` cannot redefine `{name}`"))
+                .at(format!("data.{name}"))
+                .help("choose another name"));
+        }
+        let objective =
+            goal.objective.as_ref().map(|o| Formula::objective(&o.source).map(|f| (Arc::new(f), o.maximize)));
+        let constraints = goal.constraints.iter().map(|source| Formula::constraint(source).map(Arc::new));
+        Ok(Self { goal, objective: objective.transpose()?, constraints: constraints.collect::<Result<_>>()? })
+    }
+}
+
+impl<'a> Plan<'a> {
+    /// `structure` is the spec's, with whatever cutoffs and nodes have been chosen.
+    pub fn new(spec: &'a Spec, structure: &'a Structure, will_solve: bool) -> Result<Self> {
+        let common = Parsed::new(&spec.common)?;
+        let default =
+            Formula::objective(&Source { text: DEFAULT_OBJECTIVE.into(), place: "the default objective".into() })?;
+        let default = (Arc::new(default), false);
+        let operators: BTreeSet<&str> = flow::operator_names(structure).into_iter().collect();
+        let mut plan = Self { tasks: vec![], firsts: vec![], class: vec![], notes: vec![] };
+        let (mut by_sets, mut patterns, mut classes) = (HashMap::new(), HashMap::new(), HashMap::new());
+        let mut skipped: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
+
+        for (k, name) in structure.subvectors().iter().enumerate() {
+            let own = spec.own.get(&k).map(Parsed::new).transpose()?;
+            let goals = || own.iter().chain([&common]);
+            let method = goals().find_map(|parsed| parsed.goal.method).unwrap_or_default();
+            let users = structure.resolvents_of(k);
+            if will_solve && method == Method::Sdp && structure.network().is_none() && spec.block_of.is_none() {
+                let size = Size { variables: users.len() * (users.len() - 1) / 2, ..Size::default() };
+                require_memory(size.bytes(Solver::Schur)).map_err(|error| too_large(name, &error, Solver::Auto))?;
+            }
+            let (pattern, id) = by_sets
+                .entry((users, structure.forwards_of(k)))
+                .or_insert_with(|| {
+                    let (pattern, next) =
+                        (Arc::new(Pattern::new(structure, spec.block_of.as_deref(), k)), patterns.len());
+                    (pattern.clone(), *patterns.entry(pattern).or_insert(next))
+                })
+                .clone();
+            let data = [&common].into_iter().chain(&own).flat_map(|parsed| &parsed.goal.data);
+            let scope = Scope {
+                subvector: name,
+                resolvents: structure.resolvent_names(k),
+                forwards: structure.forward_names(k),
+                betas: structure.betas(k),
+                data: data.map(|(name, value): (&String, &Matrix)| (name.as_str(), value)).collect(),
+            };
+
+            let needs_forwards = |f: &Formula| scope.betas.is_empty() && (f.mentions("K") || f.mentions("Q"));
+            let is_absent = |name: &str| {
+                operators.contains(name) && !scope.resolvents.contains(&name) && !scope.forwards.contains(&name)
+            };
+            let mut constraints = vec![];
+            for (at, formula) in common.constraints.iter().enumerate().filter(|(_, f)| !needs_forwards(f)) {
+                match formula.index_names.iter().any(|name| is_absent(name)) {
+                    true => skipped.entry(at).or_default().push(name),
+                    false => constraints.push(formula.clone()),
+                }
+            }
+            constraints.extend(own.iter().flat_map(|own| &own.constraints).filter(|f| !needs_forwards(f)).cloned());
+            let (objective, maximize) =
+                goals().find_map(|parsed| parsed.objective.as_ref()).unwrap_or(&default).clone();
+            let stated_connectivity = goals().find_map(|parsed| parsed.goal.connectivity);
+            let blocks = spec.block_of.as_ref().map(|block| users.iter().map(|&i| block[i]).collect());
+            let task = Task { scope, pattern, stated_connectivity, objective, maximize, constraints, method, blocks };
+
+            let class = *classes.entry((id, task.fingerprint())).or_insert(plan.tasks.len());
+            if class == plan.tasks.len() {
+                plan.tasks.push(task);
+                plan.firsts.push(k);
+            }
+            plan.class.push(class);
+        }
+        for (at, names) in skipped {
+            let text = &common.constraints[at].source.text;
+            plan.notes.push(format!(
+                "`{text}` is skipped for {}, which an operator that it names does not use",
+                text::list(names)
+            ));
+        }
+        Ok(plan)
+    }
+}
