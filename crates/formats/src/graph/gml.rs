@@ -1,0 +1,136 @@
+//! GML: nested lists of keys and values.
+
+use cabra_model::{Error, Result, limits};
+
+use super::{Link, Listing};
+use crate::number;
+
+enum Value<'a> {
+    Text(&'a str),
+    List(Vec<Pair<'a>>),
+}
+
+struct Pair<'a> {
+    key: &'a str,
+    value: Value<'a>,
+    line: usize,
+}
+
+struct Tokens<'a> {
+    rest: &'a str,
+    line: usize,
+}
+
+pub fn recognises(text: &str) -> bool {
+    text.match_indices("graph").take(5).any(|(at, word)| text[at + word.len()..].trim_start().starts_with('['))
+}
+
+impl<'a> Tokens<'a> {
+    fn skip(&mut self, length: usize) -> &'a str {
+        let (token, rest) = self.rest.split_at(length);
+        (self.rest, self.line) = (rest, self.line + token.matches('\n').count());
+        token
+    }
+
+    fn fault(&self, message: impl Into<String>) -> Error {
+        Error::input(message).at(format!("line {}", self.line))
+    }
+
+    /// A bracket, a word, or a string with its quotes.
+    fn next(&mut self) -> Result<Option<&'a str>> {
+        loop {
+            self.skip(self.rest.len() - self.rest.trim_start().len());
+            let length = match self.rest.chars().next() {
+                None => return Ok(None),
+                Some('#') => {
+                    self.skip(self.rest.find('\n').unwrap_or(self.rest.len()));
+                    continue;
+                }
+                Some('[' | ']') => 1,
+                Some('"') => self.rest[1..].find('"').ok_or_else(|| self.fault("this quote is never closed"))? + 2,
+                Some(_) => {
+                    self.rest.find(|c: char| c.is_whitespace() || c == '[' || c == ']').unwrap_or(self.rest.len())
+                }
+            };
+            return Ok(Some(self.skip(length)));
+        }
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Vec<Pair<'a>>> {
+        limits::DEPTH.check(depth)?;
+        let mut pairs = vec![];
+        loop {
+            let key = match self.next()? {
+                None if depth == 0 => return Ok(pairs),
+                Some("]") if depth > 0 => return Ok(pairs),
+                None => return Err(self.fault("the file ends inside a list").help("it may have been cut short")),
+                Some(key) if key.starts_with(|c: char| c.is_alphabetic() || c == '_') => key,
+                Some(other) => {
+                    return Err(self.fault(format!("expected a key, but found `{}`", cabra_model::text::excerpt(other))));
+                }
+            };
+            let line = self.line;
+            let value = match self.next()? {
+                Some("[") => Value::List(self.list(depth + 1)?),
+                None | Some("]") => return Err(self.fault(format!("`{key}` has no value"))),
+                Some(text) => Value::Text(text.trim_matches('"')),
+            };
+            pairs.push(Pair { key, value, line });
+        }
+    }
+}
+
+/// The text under a key that may stand at most once.
+fn field(pairs: &[Pair], key: &str) -> Result<Option<String>> {
+    let mut found = pairs.iter().filter(|pair| pair.key == key);
+    match (found.next().map(|pair| &pair.value), found.next()) {
+        (_, Some(again)) => Err(Error::input(format!("duplicate key `{key}`")).at(format!("line {}", again.line))),
+        (Some(Value::Text(text)), None) => Ok(Some(unescape(text))),
+        _ => Ok(None),
+    }
+}
+
+/// Replaces the character references that GML writers use.
+fn unescape(text: &str) -> String {
+    let character = |name: &str| match name {
+        "amp" => Some('&'),
+        "quot" => Some('"'),
+        "lt" => Some('<'),
+        "gt" => Some('>'),
+        _ => char::from_u32(
+            name.strip_prefix("#x")
+                .map_or_else(|| name.strip_prefix('#')?.parse().ok(), |hex| u32::from_str_radix(hex, 16).ok())?,
+        ),
+    };
+    let mut parts = text.split('&');
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |done, part| match part.split_once(';').and_then(|(name, rest)| Some((character(name)?, rest))) {
+        Some((c, rest)) => done + c.encode_utf8(&mut [0; 4]) + rest,
+        None => done + "&" + part,
+    })
+}
+
+pub fn parse(text: &str) -> Result<Listing> {
+    let top = Tokens { rest: text, line: 1 }.list(0)?;
+    let graphs: Vec<&Pair> = top.iter().filter(|pair| pair.key == "graph").collect();
+    let [Pair { value: Value::List(graph), .. }] = graphs[..] else {
+        return Err(Error::input(format!("a GML file must hold one `graph [ ... ]`, but this has {}", graphs.len())));
+    };
+    let (mut nodes, mut links) = (vec![], vec![]);
+    for pair in graph {
+        let Value::List(fields) = &pair.value else { continue };
+        let place = |error: Error| error.at(format!("line {}", pair.line));
+        let needed = |key: &str| {
+            field(fields, key)?.ok_or_else(|| place(Error::input(format!("this {} has no `{key}`", pair.key))))
+        };
+        match pair.key {
+            "node" => nodes.push((needed("id")?, field(fields, "label")?)),
+            "edge" => {
+                let latency = field(fields, "latency")?.map(|text| number::finite(&text)).transpose().map_err(place)?;
+                links.push(Link { ends: [needed("source")?, needed("target")?], latency });
+            }
+            _ => {}
+        }
+    }
+    Ok(Listing { nodes: Some(nodes), links, directed: field(graph, "directed")?.is_some_and(|flag| flag != "0") })
+}
