@@ -1,0 +1,107 @@
+//! The `cabra` command: flags in, reports out.
+
+mod analyze;
+mod console;
+mod design;
+mod export;
+mod init;
+mod repair;
+mod run;
+mod verify;
+
+use std::process::ExitCode;
+
+use cabra::{ErrorKind, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+
+/// Designs, proves and exports the matrix parameters of the CABRA splitting method.
+#[derive(Parser)]
+#[command(
+    name = "cabra",
+    version,
+    after_help = "\
+Example:
+  cabra init spec.yaml
+  cabra design spec.yaml -o params.json
+  cabra run params.json
+
+Exit status: 0 success; 1 the answer is no; 2 unusable input or flags; 3 a solver or a proof gave up."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Design(design::Args),
+    Verify(verify::Args),
+    Repair(repair::Args),
+    Run(run::Args),
+    Analyze(analyze::Args),
+    Export(export::Args),
+    Init(init::Args),
+    /// Print the JSON Schema of specs, for editors
+    #[command(after_help = "Example:\n  cabra schema > cabra-spec.schema.json")]
+    Schema,
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  cabra completions bash > ~/.local/share/bash-completion/completions/cabra")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+/// How a command ended. The numbers are the exit status.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Answer {
+    Yes = 0,
+    No = 1,
+    Unusable = 2,
+    GaveUp = 3,
+}
+
+fn execute(command: Command) -> Result<Answer> {
+    match command {
+        Command::Design(args) => design::execute(&args),
+        Command::Verify(args) => verify::execute(&args),
+        Command::Repair(args) => repair::execute(&args),
+        Command::Run(args) => run::execute(&args),
+        Command::Analyze(args) => analyze::execute(&args),
+        Command::Export(args) => export::execute(&args),
+        Command::Init(args) => init::execute(&args),
+        Command::Schema => console::print(&cabra_formats::spec_schema()),
+        Command::Completions { shell } => {
+            let mut script = vec![];
+            clap_complete::generate(shell, &mut Cli::command(), "cabra", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    // A solver's panic is caught and reported as its failure, so the default message would only mislead.
+    if std::env::var_os("RUST_BACKTRACE").is_none() {
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    let answer = match std::panic::catch_unwind(|| execute(command)) {
+        Ok(Ok(answer)) => answer,
+        Ok(Err(error)) => {
+            console::tell("error", &error.to_string());
+            match error.kind() {
+                ErrorKind::Infeasible | ErrorKind::Unbounded | ErrorKind::Invalid => Answer::No,
+                ErrorKind::Solver => Answer::GaveUp,
+                _ => Answer::Unusable,
+            }
+        }
+        Err(_) => {
+            console::tell(
+                "error",
+                "cabra broke down, which is a bug\n  help: run again with RUST_BACKTRACE=1, and report it with the input",
+            );
+            Answer::GaveUp
+        }
+    };
+    ExitCode::from(answer as u8)
+}

@@ -1,0 +1,28 @@
+# A cabra spec. `resolvents` alone, or `graph` alone, is enough; the rest has defaults.
+
+# Who may talk to whom. It may also be a file (GraphML, GML, an edge list, an adjacency
+# matrix or node-link JSON), as in `graph: net.graphml`, or a shape, as in `graph: {shape: ring}`.
+graph:
+  edges: [[1, 2], [2, 3], [3, 4], [4, 5], [5, 1], [2, 4]]
+
+# The monotone operators, in the order of evaluation: a count, or a list of {name, uses, node, time}.
+# Left out, there is one on each node.
+resolvents: 5
+
+# The cocoercive operators: a count, or a list of {name, uses, beta, cutoff, node, time}.
+# beta is 1/L for an L-Lipschitz gradient. Cutoffs and nodes that are left out are chosen.
+forwards:
+  - {beta: 2}
+
+# Parts of the unknown, if not every operator sees all of it. Each operator then lists its `uses`.
+# subvectors: [x, y]
+
+# Any convex function of Z, W, K and Q. Others to try:
+#   lambda_max(Z) - lambda_2(W)
+#   resistance(W), with a bound such as diag(Z) == 2
+minimize: lambda_max(Z)
+
+# Any convex constraints.
+# subject_to:
+#   - offdiag(Z) <= 0
+#   - K >= 0

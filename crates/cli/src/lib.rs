@@ -1,0 +1,109 @@
+//! Designs, proves and exports the matrix parameters of CABRA, the operator splitting method of Barkley and Bassett.
+//!
+//! ```
+//! use cabra::operators::{Bounds, L1, Quadratic};
+//!
+//! let spec = cabra::parse_spec("{resolvents: 2, forwards: [{beta: 0.5}]}")?;
+//! let parameters = cabra::design(&spec, &Default::default())?.parameters;
+//! assert!(cabra::verify(&parameters, &cabra::VerifyOptions::exact())?.is_valid());
+//!
+//! // Minimise |x| + x² - 5x over 0 <= x <= 3.
+//! let mut problem = cabra::Problem::new(&[1]);
+//! problem.add_resolvent(L1::new(vec![1.0]));
+//! problem.add_resolvent(Bounds::new(vec![0.0], vec![3.0]));
+//! problem.add_forward(Quadratic::new(cabra::Matrix::from_element(1, 1, 2.0), vec![5.0]));
+//! let run = cabra::run(&parameters, &mut problem, &Default::default())?;
+//! assert!((run.solution[0][0] - 2.0).abs() < 1e-6);
+//! # Ok::<(), cabra::Error>(())
+//! ```
+//!
+//! Positions in this API count from 0, though files and messages count from 1. To set an option, start from
+//! `Default::default()` and assign to its field.
+//!
+//! What these pages document keeps working in later releases. Hidden items and the `cabra-*` crates do not.
+
+use std::path::Path;
+
+pub use cabra_design::{Audit, Design, DesignOptions, Outcome, Repair, Solver, audit, design, repair};
+use cabra_formats::Reader;
+pub use cabra_formats::{ExportOptions, Format};
+pub use cabra_model::{
+    Error, ErrorKind, Factorization, Forward, Matrices, Matrix, Parameters, Resolvent, Result, Spec, Structure,
+};
+pub use cabra_run::{Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions, operators};
+pub use cabra_verify::{Check, Condition, Report, Status, VerifyOptions, verify};
+
+pub mod plot;
+
+/// Reads a spec in YAML or JSON, and the files that it names.
+pub fn read_spec(path: impl AsRef<Path>) -> Result<Spec> {
+    Reader::default().spec(path.as_ref())
+}
+
+/// Reads a spec from YAML or JSON text. Its paths are relative to the working folder.
+pub fn parse_spec(text: &str) -> Result<Spec> {
+    Reader::default().spec_text(text)
+}
+
+/// Reads parameters from JSON, YAML, npz or mat, or from a folder of matrix files. They need not be valid.
+pub fn read_parameters(path: impl AsRef<Path>) -> Result<Parameters> {
+    Reader::default().parameters(path.as_ref())
+}
+
+/// Writes a parameter file atomically: YAML, npz or mat if the path ends so, and JSON otherwise.
+pub fn write_parameters(parameters: &Parameters, path: impl AsRef<Path>) -> Result<()> {
+    cabra_formats::write_parameters(parameters, path.as_ref())
+}
+
+/// Writes parameters with their derived matrices for other software, atomically.
+pub fn export(parameters: &Parameters, format: Format, options: &ExportOptions, path: impl AsRef<Path>) -> Result<()> {
+    let mut options = options.clone();
+    if format == Format::Latex {
+        options.caveat = rounding_caveat(parameters, options.decimals)?;
+    }
+    cabra_formats::export(parameters, format, &options, path.as_ref())
+}
+
+/// Runs CABRA from v = 0. Invalid parameters are refused, unless the options force them.
+pub fn run(parameters: &Parameters, problem: &mut Problem, options: &RunOptions) -> Result<Run> {
+    if !options.force {
+        require_valid(parameters)?;
+    }
+    cabra_run::run(parameters, problem, options)
+}
+
+/// An error that lists what is wrong with invalid parameters.
+#[doc(hidden)]
+pub fn require_valid(parameters: &Parameters) -> Result<()> {
+    let report = verify(parameters, &VerifyOptions::default())?;
+    let faults = report
+        .checks()
+        .iter()
+        .filter_map(|check| Some(format!("{}: {}", check.condition.name(), check.witness.as_ref()?)));
+    match report.is_valid() {
+        true => Ok(()),
+        false => Err(faults
+            .take(3)
+            .fold(Error::new(ErrorKind::Invalid, "the parameters are not valid"), Error::detail)
+            .help("`cabra verify` says more, and `cabra repair` may mend them")),
+    }
+}
+
+/// A sentence for matrices that are not valid once they are printed with so many decimals.
+#[doc(hidden)]
+pub fn rounding_caveat(parameters: &Parameters, decimals: usize) -> Result<Option<String>> {
+    if decimals > 30 {
+        return Err(Error::input("at most 30 decimals can be printed"));
+    }
+    let round = |x: &Matrix| x.map(|entry| format!("{entry:.decimals$}").parse().unwrap_or(entry));
+    let matrices = parameters.matrices().map(|x| Matrices::new(round(x.z()), round(x.w()), round(x.k()), round(x.q())));
+    let rounded = Parameters::new(parameters.structure().clone(), matrices.collect::<Result<_>>()?)?;
+    let failed: Vec<&str> =
+        verify(&rounded, &VerifyOptions::default())?.failed().into_iter().map(Condition::name).collect();
+    Ok((!failed.is_empty()).then(|| {
+        format!(
+            "Rounded to {decimals} decimals, these matrices are not valid: they fail {}. Compute with an exact export.",
+            failed.join(", ")
+        )
+    }))
+}
