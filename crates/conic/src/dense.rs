@@ -76,17 +76,32 @@ pub(crate) fn for_lower(order: usize, mut visit: impl FnMut(usize, usize)) {
     }
 }
 
+/// Runs loops compiled for the widest vectors that this processor has. What they call must be inlined to profit.
+#[inline(always)]
+pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Independent partial sums let the loop vectorise.
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
     let mut sums = [0.0; 8];
-    a.iter().zip(b).for_each(|(a, b)| (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]));
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let halves: [f64; 4] = [sums[0] + sums[4], sums[1] + sums[5], sums[2] + sums[6], sums[3] + sums[7]];
+    (halves[0] + halves[2]) + (halves[1] + halves[3]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// y += a x.
+#[inline(always)]
 pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += a * x;
+    }
 }
 
 pub(crate) fn largest(x: &[f64]) -> f64 {
@@ -95,18 +110,31 @@ pub(crate) fn largest(x: &[f64]) -> f64 {
 
 /// Solves L x = b in place, for the leading rows of L that `x` covers.
 pub(crate) fn solve_lower(lower: &Mat<f64>, x: &mut [f64]) {
-    for c in 0..x.len() {
-        let column = lower.col_as_slice(c);
-        x[c] /= column[c];
-        let (done, rest) = x.split_at_mut(c + 1);
-        axpy(rest, -done[c], &column[c + 1..]);
-    }
+    vectorized(
+        #[inline(always)]
+        || {
+            for c in 0..x.len() {
+                let column = lower.col_as_slice(c);
+                x[c] *= column[c].recip();
+                let (done, rest) = x.split_at_mut(c + 1);
+                axpy(rest, -done[c], &column[c + 1..]);
+            }
+        },
+    )
 }
 
 /// Solves L' x = b in place, likewise.
 pub(crate) fn solve_upper(lower: &Mat<f64>, x: &mut [f64]) {
-    for c in (0..x.len()).rev() {
-        let column = lower.col_as_slice(c);
-        x[c] = (x[c] - dot(&x[c + 1..], &column[c + 1..])) / column[c];
-    }
+    vectorized(
+        #[inline(always)]
+        || {
+            for c in (0..x.len()).rev() {
+                let column = lower.col_as_slice(c);
+                // The newest unknown is kept out of the long sum, which then need not wait for it.
+                let (near, far) = (x.len().min(c + 1), x.len().min(c + 5));
+                let rest = dot(&x[far..], &column[far..]) + (near..far).rev().map(|r| x[r] * column[r]).sum::<f64>();
+                x[c] = (x[c] - rest) * column[c].recip();
+            }
+        },
+    )
 }

@@ -90,7 +90,7 @@ pub(crate) struct Accuracy {
 
 impl Accuracy {
     /// The relative gap and residual that solvers aim for.
-    pub const AIM: f64 = 1e-8;
+    pub const AIM: f64 = 5e-8;
     /// What is accepted from a solver that can get no further.
     const ENOUGH: f64 = 1e-6;
     /// Objectives smaller than this count as zero, and their gap as absolute.
@@ -102,7 +102,7 @@ impl Accuracy {
     }
 
     pub fn is_enough(self) -> bool {
-        let near_zero = self.gap <= Self::AIM && self.residual <= Self::ENOUGH;
+        let near_zero = self.gap <= 10.0 * Self::ENOUGH * Self::FLOOR && self.residual <= Self::ENOUGH;
         self.error() <= Self::ENOUGH || near_zero
     }
 }

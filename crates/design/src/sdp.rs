@@ -54,6 +54,9 @@ impl Model {
         let size = size(task);
         conic::require_memory(size.bytes(solver)).map_err(|error| too_large(task.scope.subvector, &error, solver))?;
         let scale = natural_scale(task)?;
+        if !(1e-150..1e150).contains(&scale) {
+            return Err(stalled(task, "`connectivity` or a beta is so extreme that products overflow"));
+        }
         let model = Self::at(task, scale)?;
         // The least Z is pulled up only by equalities; another objective may push it to any bound that it meets.
         let pulls = model.sizes.iter().filter(|(_, is_equality)| *is_equality || !task.has_default_objective());
@@ -125,6 +128,12 @@ fn solve_at_own_scale(task: &Task, options: &conic::Options) -> Result<(Model, f
         match conic::solve(&model.program, options) {
             Ok(solution) => {
                 let ratio = model.formulation.draft(&solution.point).z.size() / scale;
+                // At a larger scale the objective is resolved less finely, so only an improvement counts.
+                if let Some(found) = earlier.take_if(|(_, old, found): &mut (Model, f64, Solution)| {
+                    *old < scale && found.objective < solution.objective - MOST_LOSS * solution.objective.abs()
+                }) {
+                    return Ok(found);
+                }
                 if (1.0 / OFF_SCALE..OFF_SCALE).contains(&ratio) || !ratio.is_normal() || (rescales == 3 && ratio < 1.0)
                 {
                     return Ok((model, scale, solution));
@@ -207,7 +216,7 @@ fn smallest(task: &Task, model: &Model, scale: f64, optimum: f64, options: &coni
     [1e-1, 1e-3, 1e-5].into_iter().find_map(|weight| {
         program.minimize(model.program.objective().clone().plus(weight * size, &t));
         let point = conic::solve(&program, options).ok()?.point;
-        (model.program.objective().at(&point)[0] <= optimum + NEGLIGIBLE * size)
+        (model.program.objective().at(&point)[0] <= optimum + 0.2 * MOST_LOSS * size)
             .then(|| model.formulation.draft(&point))
     })
 }
@@ -229,8 +238,12 @@ fn best_connected(task: &Task, z: &Laplacian, options: &conic::Options) -> Optio
 fn best_snap(task: &Task, draft: &Draft, optimum: f64, size: f64) -> Result<(Matrices, f64)> {
     let mut best: Option<(f64, Matrices, f64)> = None;
     let mut cause = String::new();
-    for (level, growth) in [(2e-8, Growth::Scale), (0.0, Growth::Scale), (0.0, Growth::Links)] {
-        let matrices = match snap(&tidied(draft, level), &task.scope.betas, task.connectivity(), growth) {
+    let mut attempts = [(3e-7, Growth::Scale), (1e-8, Growth::Scale), (0.0, Growth::Scale), (0.0, Growth::Links)]
+        .map(|(level, growth)| (tidied(draft, level), growth))
+        .to_vec();
+    attempts.dedup();
+    for (draft, growth) in attempts {
+        let matrices = match snap(&draft, &task.scope.betas, task.connectivity(), growth) {
             Ok(matrices) => matrices,
             Err(error) => {
                 cause = error.message().to_owned();

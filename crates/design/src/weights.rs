@@ -45,7 +45,7 @@ impl Laplacian {
 }
 
 /// Parameters that are valid only up to rounding or a solver's tolerance.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Draft {
     pub z: Laplacian,
     /// `None` where W is Z.

@@ -8,12 +8,13 @@ use serde::Deserialize;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 use crate::VERSION;
+use crate::literal::Number;
 
 /// What a file says of its own kind and version.
 #[derive(Deserialize)]
 struct Header {
     format: Option<String>,
-    version: Option<u64>,
+    version: Option<Number>,
 }
 
 /// Reads a document of the named format. A newer version is refused as such, whatever else it holds.
@@ -24,15 +25,15 @@ pub fn parse<T: DeserializeOwned>(text: &str, format: &str) -> Result<T> {
     })
 }
 
-pub fn check_header(stated: Option<&str>, version: Option<u64>, format: &str) -> Result<()> {
+pub fn check_header(stated: Option<&str>, version: Option<Number>, format: &str) -> Result<()> {
     if let Some(stated) = stated.filter(|stated| *stated != format) {
         return Err(Error::input(format!(
             "this file's format is `{}`, but `{format}` is needed here",
             text::excerpt(stated)
         )));
     }
-    match version {
-        Some(0) => Err(Error::input("versions count from 1").at("version")),
+    match version.map(|version| version.0) {
+        Some(version) if version < 1.0 => Err(Error::input("versions count from 1").at("version")),
         Some(version) if version > VERSION => Err(Error::input(format!(
             "this is version {version} of `{format}`, and this cabra reads up to version {VERSION}"
         ))

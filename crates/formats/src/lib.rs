@@ -21,4 +21,4 @@ pub use reader::Reader;
 pub use spec::spec_schema;
 
 /// The newest version of the spec, parameter and problem formats. Every earlier one is read.
-const VERSION: u64 = 1;
+const VERSION: f64 = 1.0;

@@ -53,6 +53,10 @@ pub fn any<'de, D: Deserializer<'de>, L: Deserialize<'de>, M: Deserialize<'de>, 
             f.write_str(self.0)
         }
 
+        fn visit_unit<E: de::Error>(self) -> Result<T, E> {
+            Err(E::custom(format!("this is empty, but must be {}", self.0)))
+        }
+
         fn visit_f64<E: de::Error>(self, x: f64) -> Result<T, E> {
             self.give(Any::Number(x))
         }
@@ -123,6 +127,11 @@ fn finite(x: f64) -> Result<f64, Error> {
 
 pub fn whole(x: f64) -> Option<usize> {
     (x >= 0.0 && x.fract() == 0.0).then_some(x as usize)
+}
+
+/// For an optional key whose default would hide a slip: it may be left out, but not left empty.
+pub fn filled<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(deserializer).map(Some)
 }
 
 /// A finite number, also as a fraction or with a Unicode minus.

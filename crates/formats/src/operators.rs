@@ -6,7 +6,7 @@ use cabra_model::{Error, Forward, Network, Resolvent, Result, Structure, limits,
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::literal::{CountOr, Name, Number, Reference};
+use crate::literal::{CountOr, Name, Number, Reference, filled};
 
 /// A maximal monotone operator.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -33,6 +33,7 @@ pub struct ForwardEntry {
     /// The subvectors that it sees, by name or number. The default is all.
     pub uses: Option<Vec<Reference>>,
     /// Its cocoercivity constant. The default is 1.
+    #[serde(default, deserialize_with = "filled")]
     pub beta: Option<Number>,
     /// The last resolvent that it may read, by name or number. The default is chosen.
     pub cutoff: Option<Reference>,

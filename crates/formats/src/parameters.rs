@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::graph::GraphEntry;
-use crate::literal::{Array, CountOr, Name, Number, Reference};
+use crate::literal::{Array, CountOr, Name, Number, Reference, filled};
 use crate::operators::{ForwardEntry, Operators, ResolventEntry, each};
 use crate::reader::folder_of;
 use crate::{Reader, arrays, document};
@@ -19,17 +19,19 @@ pub const FORMAT: &str = "cabra-parameters";
 #[allow(non_snake_case)]
 pub struct ParametersFile {
     format: Option<String>,
-    version: Option<u64>,
+    version: Option<Number>,
     pub resolvents: Option<CountOr<ResolventEntry>>,
     pub forwards: Option<CountOr<ForwardEntry>>,
     graph: Option<GraphEntry>,
     pub subvectors: Option<Vec<SubvectorEntry>>,
     // The short form, for one subvector.
     Z: Option<Array>,
+    #[serde(default, deserialize_with = "filled")]
     W: Option<Array>,
     K: Option<Array>,
     Q: Option<Array>,
     M: Option<Array>,
+    #[serde(default, deserialize_with = "filled")]
     pub beta: Option<Array>,
     pub cutoff: Option<Array>,
     /// The matrices that an export computed from the others. They are not read.
@@ -45,6 +47,7 @@ pub struct ParametersFile {
 pub struct SubvectorEntry {
     name: Option<Name>,
     pub Z: Option<Array>,
+    #[serde(default, deserialize_with = "filled")]
     pub W: Option<Array>,
     pub K: Option<Array>,
     pub Q: Option<Array>,

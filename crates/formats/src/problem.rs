@@ -40,7 +40,7 @@ pub struct Description {
 #[serde(deny_unknown_fields, expecting = "a problem, with `dimensions` and `resolvents`")]
 struct ProblemFile {
     format: Option<String>,
-    version: Option<u64>,
+    version: Option<Number>,
     dimensions: Array,
     resolvents: Vec<OperatorEntry>,
     forwards: Option<Vec<OperatorEntry>>,

@@ -74,10 +74,15 @@ impl Reader {
                         .help("save it as UTF-8")
                 })?
                 .into_owned(),
-            None => String::from_utf8(bytes).unwrap_or_else(|error| {
+            None => String::from_utf8(bytes).or_else(|error| {
+                let (bytes, fault) = (error.as_bytes(), error.utf8_error().valid_up_to());
+                if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+                    let line = bytes[..fault].iter().filter(|&&b| b == b'\n').count() + 1;
+                    return Err(Error::input("the encoding is ambiguous: some of the file is UTF-8, and this line is not").at(format!("line {line}")).help("save it as UTF-8"));
+                }
                 self.notes.push(format!("{} is not UTF-8, and was read as Windows-1252", path.display()));
-                WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
-            }),
+                Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned())
+            })?,
         };
         if text.contains('\0') {
             return Err(Error::input("this is not a text file in UTF-8, UTF-16 or Windows-1252")

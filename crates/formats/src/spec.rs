@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::graph::GraphEntry;
-use crate::literal::{Any, Array, CountOr, Entries, Name, Never, Number, Reference, shapes};
+use crate::literal::{Any, Array, CountOr, Entries, Name, Never, Number, Reference, shapes, filled};
 use crate::operators::{ForwardEntry, Names, Operators, ResolventEntry};
 use crate::reader::folder_of;
 use crate::{Reader, document};
@@ -26,14 +26,18 @@ struct SpecFile {
     /// A count or a list. The default is none.
     forwards: Option<CountOr<ForwardEntry>>,
     /// Who may talk to whom: a file's path or a description. The default is all to all.
+    #[serde(default, deserialize_with = "filled")]
     graph: Option<GraphEntry>,
     /// Sizes of runs of resolvents. Z is zero inside a block, and W between blocks that are not neighbours.
     blocks: Option<Vec<usize>>,
     /// c in lambda_2(W) >= c. The default is 2(1 - cos(pi / n)).
+    #[serde(default, deserialize_with = "filled")]
     connectivity: Option<Number>,
     /// A convex expression. The default is lambda_max(Z).
+    #[serde(default, deserialize_with = "filled")]
     minimize: Option<Name>,
     /// A concave expression.
+    #[serde(default, deserialize_with = "filled")]
     maximize: Option<Name>,
     /// Constraints.
     subject_to: Option<Constraints>,
@@ -44,7 +48,7 @@ struct SpecFile {
     /// Settings for single subvectors, by name.
     per_subvector: Option<Entries<GoalEntry>>,
     /// The version of the spec format. The default is 1.
-    version: Option<u64>,
+    version: Option<Number>,
     /// For editors; cabra ignores it.
     #[serde(rename = "$schema")]
     _schema: Option<String>,
@@ -55,8 +59,11 @@ struct SpecFile {
 #[serde(deny_unknown_fields, expecting = "a subvector's settings, such as {connectivity: 1}")]
 #[schemars(rename = "Settings")]
 struct GoalEntry {
+    #[serde(default, deserialize_with = "filled")]
     connectivity: Option<Number>,
+    #[serde(default, deserialize_with = "filled")]
     minimize: Option<Name>,
+    #[serde(default, deserialize_with = "filled")]
     maximize: Option<Name>,
     subject_to: Option<Constraints>,
     data: Option<Entries<Array>>,

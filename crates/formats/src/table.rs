@@ -1,8 +1,10 @@
 //! Tables as spreadsheets and scripts save them, and the matrices inside.
 
 use cabra_model::{Error, Matrix, Result, limits};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
+
 
 /// A line that is neither empty nor a comment.
 pub struct Row {
@@ -15,7 +17,7 @@ pub struct Table {
     has_semicolons: bool,
 }
 
-/// A matrix, with its rows' labels if it has any.
+/// A matrix, with the labels of its rows or else of its columns.
 pub struct Labelled {
     pub matrix: Matrix,
     pub labels: Option<Vec<String>>,
@@ -26,7 +28,7 @@ pub struct Labelled {
 fn is_comment(line: &str) -> bool {
     let is_spreadsheet_error =
         ["#N/A", "#DIV", "#VALUE", "#REF", "#NAME", "#NUM"].iter().any(|error| line.starts_with(error));
-    ["#", "%", "//", "sep=", "\"sep="].iter().any(|mark| line.starts_with(mark)) && !is_spreadsheet_error
+    ["#", "%", "//", "```", "sep=", "\"sep="].iter().any(|mark| line.starts_with(mark)) && !is_spreadsheet_error
 }
 
 /// Whether a cell is meant as a number, be it one that is refused later.
@@ -70,6 +72,8 @@ impl Table {
             let spaced = delimiter.is_none() || (delimiter == Some(b'\t') && !text.contains('\t'));
             let mut cells = if spaced { words(text) } else { fields(&mut parser, text) };
             cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+// One name must be one node, however its accents were typed.
+cells.iter_mut().filter(|cell| !cell.is_ascii()).for_each(|cell| *cell = cell.nfc().collect());
             total += cells.len();
             limits::CELLS.check(total)?;
             if !cells.is_empty() {
@@ -130,7 +134,11 @@ impl Table {
             cells
         };
         let names_rows =
-            |labels: &[String], rows: &[Row]| sorted(labels.to_vec()) == sorted(first_column(rows).cloned().collect());
+            |labels: &[String], rows: &[Row]| {
+// A symmetric matrix's first row also matches its first column, so labels must look like labels.
+let (labels, is_label) = (sorted(labels.to_vec()), |cell: &String| !is_numeric(cell) || cell.bytes().all(|b| b.is_ascii_digit()));
+labels.iter().all(is_label) && labels.windows(2).all(|pair| pair[0] != pair[1]) && labels == sorted(first_column(rows).cloned().collect())
+};
         let (top, below) = (&body[0].cells, &body[1..]);
         let has_corner =
             !is_numeric(&top[0]) && (names_rows(&top[1..], below) || (top[0].is_empty() && count_up(top[1..].iter())));
@@ -167,7 +175,12 @@ impl Table {
                     read(cell).map_err(|error| error.at(format!("line {}, column {}", row.line, c + 1)))?;
             }
         }
-        Ok(Labelled { matrix, labels: labelled.then(|| first_column(body).cloned().collect()), on_both_axes })
+        let on_top = header.filter(|cells| cells.len() == width).map(<[_]>::to_vec);
+        Ok(Labelled {
+            matrix,
+            labels: labelled.then(|| first_column(body).cloned().collect()).or(on_top),
+            on_both_axes,
+        })
     }
 }
 

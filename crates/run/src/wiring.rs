@@ -149,7 +149,12 @@ impl Wiring {
 
 /// `out` += Σ weight × the values at each start that a row lists.
 pub fn gather(out: &mut [f64], rows: &CsMat<f64>, row: usize, values: &[f64]) {
-    for (start, weight) in rows.outer_view(row).iter().flat_map(|row| row.iter()) {
+    let Some((starts, weights)) = rows.outer_view(row).map(|row| row.into_raw_storage()) else { return };
+    if let [only] = out {
+        *only += starts.iter().zip(weights).map(|(&start, weight)| weight * values[start]).sum::<f64>();
+        return;
+    }
+    for (&start, weight) in starts.iter().zip(weights) {
         out.iter_mut().zip(&values[start..]).for_each(|(out, value)| *out += weight * value);
     }
 }

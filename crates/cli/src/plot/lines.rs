@@ -103,14 +103,16 @@ impl Panel {
         let colour =
             |line: &Line| PALETTE[labels.iter().position(|label| *label == line.label).unwrap_or(0) % PALETTE.len()];
         for line in self.lines.iter().filter(|line| line.is_faint) {
-            chart.draw_series(LineSeries::new(line.points.iter().copied(), colour(line).mix(0.18)))?;
+            chart.draw_series(LineSeries::new(line.points.iter().copied(), colour(line).mix(0.25)))?;
         }
         for line in self.lines.iter().filter(|line| !line.is_faint) {
             let stroke = colour(line).stroke_width(2);
-            let series = LineSeries::new(line.points.iter().copied(), stroke.filled())
-                .point_size(if line.points.len() <= 25 { 3 } else { 0 });
+            // One segment at a time: the joints of a thick line grow spikes at sharp turns.
+            let segments = line.points.windows(2).map(|ends| PathElement::new(ends.to_vec(), stroke));
+            let dots = line.points.iter().filter(|_| line.points.len() <= 25);
+            chart.draw_series(dots.map(|&point| Circle::new(point, 3, stroke.filled())))?;
             chart
-                .draw_series(series)?
+                .draw_series(segments)?
                 .label(clipped(&line.label, 32))
                 .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], stroke));
         }
@@ -121,7 +123,7 @@ impl Panel {
             let inside = |&&(x, y): &&(f64, f64)| {
                 near((x - left) / (right - left), is_right, 0.45) && near((y - low) / (high - low), is_top, 0.2)
             };
-            self.lines.iter().flat_map(|line| &line.points).filter(inside).count()
+            self.lines.iter().filter(|line| !line.is_faint).flat_map(|line| &line.points).filter(inside).count()
         };
         use SeriesLabelPosition::{LowerLeft, LowerRight, UpperLeft, UpperRight};
         let corners = [

@@ -42,7 +42,7 @@ impl Figure for Design<'_> {
     }
 }
 
-/// Blue for negative and red for positive. Even the least entry is told from zero, which is white.
+/// Blue for negative and orange for positive. Even the least entry is told from zero, which is white.
 fn shade(share: f64) -> RGBColor {
     let (RGBColor(r, g, b), strength) =
         (PALETTE[usize::from(share > 0.0)], if share == 0.0 { 0.0 } else { 0.15 + 0.85 * share.abs().sqrt() });

@@ -79,7 +79,7 @@ pub fn draw<B: DrawingBackend>(area: &Area<B>, parameters: &Parameters, k: usize
         let colour = PALETTE[usize::from(z[(a, b)] > 0.0)].mix(if links.len() > 5 * n {
             0.1 + 0.4 * share
         } else {
-            0.45 + 0.5 * share
+            0.7 + 0.3 * share
         });
         area.draw(&PathElement::new([at[a], at[b]], colour.stroke_width(1 + (widest * share) as u32)))?;
     }
@@ -122,6 +122,6 @@ pub fn draw<B: DrawingBackend>(area: &Area<B>, parameters: &Parameters, k: usize
         &style(22, HPos::Center),
         (side / 2, 24),
     )?;
-    let key = format!("width: the weight -Z[a, b], up to {}; red where it is negative", text::rounded(largest, 3));
+    let key = format!("width: the weight -Z[a, b], up to {}; orange where it is negative", text::rounded(largest, 3));
     area.draw_text(&key, &style(15, HPos::Center), (side / 2, side - 20))
 }

@@ -42,16 +42,23 @@ trait Cone: Send + Sync {
     fn add_image(&self, of: Part, image: &mut [f64]);
     /// Adds <A_i, H(A_j)> to the lower triangle, for the variables and R.
     fn add_schur(&mut self, schur: &mut Mat<f64>);
-    /// Turns the predictor's step into the corrector's target T = centring S^-1 - X - second-order term.
-    fn aim(&mut self, centring: f64);
+    /// Turns the predictor's step into the corrector's target T = centring S^-1 - X - trust × the second-order term.
+    fn aim(&mut self, centring: f64, trust: f64);
     /// Starts a step with dS = ρ S and dX = T - ρ X. The predictor's T is -X.
-    fn begin(&mut self, rho: f64, corrector: bool);
+    fn begin(&mut self, rho: f64, stage: Stage);
     /// Adds A(weights) to dS, and takes H of that from dX.
     fn extend(&mut self, weights: &[f64]);
     /// The inverse of the longest step that stays in the cone; a rough one will do for the predictor.
     fn inverse_step(&self, rough: bool) -> f64;
     /// X += step dX.
     fn advance(&mut self, step: f64);
+}
+
+#[derive(Clone, Copy, Default)]
+struct Stage {
+    is_corrector: bool,
+    /// Whether the iterate is so near a solution that products must guard against cancellation.
+    is_late: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -194,8 +201,8 @@ pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64
     let m = problem.variables;
     let mut cones = Cones::new(problem);
     let degree = (cones.all.iter().map(|cone| cone.degree()).sum::<usize>() + 1) as f64;
-    // Start on the central path, with A*X about the size of the cost.
-    let kappa = 1.0 / largest(&cones.image(Part::Dual)[..m]).max(1.0);
+    // Start on the central path, with A*X well above the cost: too small an X costs more iterations than too large.
+    let kappa = 100.0 / largest(&cones.image(Part::Dual)[..m]).max(1.0);
     cones.each(|cone| cone.scale_dual(kappa));
     let weights = [vec![0.0; m], vec![1.0, 1.0]].concat();
     let mut point = Point { weights, multipliers: vec![0.0; problem.equalities.len()], kappa };
@@ -210,19 +217,6 @@ pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64
         let (accuracy, certificate) = (residuals.accuracy(problem, &point), residuals.certificate(problem, &point));
         let mu = (residuals.complementarity + point.tau() * point.kappa) / degree;
         progress.inspect(|tell| tell(iteration, accuracy.error()));
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "{iteration:3} obj {:.9e} gap {:.1e} res {:.1e} rd {:.1e} mu {mu:.1e} tau {:.1e} kap {:.1e} th {:.1e} cert {:.1e}",
-                accuracy.objective,
-                accuracy.gap,
-                accuracy.residual,
-                largest(&residuals.dual),
-                point.tau(),
-                point.kappa,
-                point.theta(),
-                certificate.0
-            );
-        }
 
         // Early on the errors may rise while mu falls; near the end only the errors count.
         let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough());

@@ -16,12 +16,15 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat};
 
-use super::{Cones, Part, Point, Residuals};
+use super::{Cones, Part, Point, Residuals, Stage};
 use crate::dense::{axpy, cholesky, dot, largest, solve_lower, solve_upper, threads_for};
 use crate::solve::Accuracy;
 use crate::standard::Standard;
 
 const MOST_REFINEMENTS: usize = 4;
+/// Added to the unit diagonal. Where the solution is not unique M is singular to rounding, and this damps the steps
+/// along the directions that do not matter.
+const SHIFT: f64 = 1e-14;
 
 pub struct Direction {
     pub rho: f64,
@@ -41,6 +44,7 @@ impl Factor {
     /// Factors the leading block in place. A pivot lost to rounding is replaced, and refinement makes up for it.
     fn factor(&mut self) -> bool {
         let n = self.scales.len();
+
         for (c, scale) in self.scales.iter_mut().enumerate() {
             let diagonal = self.lower[(c, c)];
             *scale = if diagonal > 0.0 { diagonal.sqrt().recip() } else { 1.0 };
@@ -48,10 +52,10 @@ impl Factor {
         for c in 0..n {
             let column = &mut self.lower.col_as_slice_mut(c)[c..n];
             column.iter_mut().zip(&self.scales[c..]).for_each(|(value, scale)| *value *= scale * self.scales[c]);
-            column[0] += 4.0 * f64::EPSILON;
+            column[0] += SHIFT;
         }
         let regularization =
-            LltRegularization { dynamic_regularization_epsilon: 1e-15, dynamic_regularization_delta: 1e-6 };
+            LltRegularization { dynamic_regularization_epsilon: 0.3 * SHIFT, dynamic_regularization_delta: 1.0 };
         cholesky(self.lower.get_mut(..n, ..n), regularization, threads_for(n * 2 / 3))
     }
 
@@ -115,31 +119,31 @@ impl System {
         problem.objective.scatter(-2.0 * tau, &mut right);
         let per_rho = self.solve(right, residuals.equalities.iter().map(|r| -r).collect());
         let shared = Shared { point, residuals, h, omega, per_rho };
+        let is_late = residuals.accuracy(problem, point).error() < 1e-3;
         let scalar_limit = |d: &Direction| (-d.rho).max(-d.kappa / point.kappa);
 
         let target: Vec<f64> = residuals.image.iter().map(|value| -value).collect();
         let predictor = self.direction(&shared, 1.0, &target, -tau * point.kappa)?;
         let limits = cones.each(|cone| {
-            cone.begin(predictor.rho, false);
+            cone.begin(predictor.rho, Stage { is_corrector: false, is_late });
             cone.extend(&predictor.weights);
             cone.inverse_step(true)
         });
         let reach = 1.0 / limits.into_iter().fold(scalar_limit(&predictor), f64::max).max(1.0);
-        let sigma = (1.0 - reach).powf(tune("E0", 1.0) + tune("E1", 2.0) * reach * reach).clamp(1e-4, 0.9);
+        let sigma = (1.0 - reach).powf(2.0 + reach * reach).clamp(1e-4, 0.9);
 
-        cones.each(|cone| cone.aim(sigma * mu));
-        let scalar_target = sigma * mu - tau * point.kappa - predictor.rho * tau * predictor.kappa;
+        // A predictor that gets nowhere says little about curvature, and its full term would ruin centrality.
+        let trust = (2.0 * reach).min(1.0);
+        cones.each(|cone| cone.aim(sigma * mu, trust));
+        let scalar_target = sigma * mu - tau * point.kappa - trust * predictor.rho * tau * predictor.kappa;
         let mut corrector = self.direction(&shared, 1.0 - sigma, &cones.image(Part::Target), scalar_target)?;
         cones.each(|cone| {
-            cone.begin(corrector.rho, true);
+            cone.begin(corrector.rho, Stage { is_corrector: true, is_late });
             cone.extend(&corrector.weights);
         });
         self.refine(problem, cones, &shared, sigma, &mut corrector);
         let limit = cones.each(|cone| cone.inverse_step(false)).into_iter().fold(scalar_limit(&corrector), f64::max);
-        let fraction = tune("F0", 0.9) + tune("F1", 0.09) * reach;
-        if std::env::var_os("TRACE").is_some() {
-            eprint!("      reach {reach:.3} step {:.3} ", fraction / limit.max(fraction));
-        }
+        let fraction = 0.9 + 0.09 * reach;
         Some((corrector, fraction / limit.max(fraction)))
     }
 
@@ -196,7 +200,7 @@ impl System {
         let Shared { point, residuals, .. } = shared;
         let (m, eta) = (problem.variables, 1.0 - sigma);
         let present = largest(&residuals.dual).max(largest(&residuals.equalities));
-        let harmless = (0.01 * present).max(1e-4 * Accuracy::AIM * point.tau());
+        let harmless = (0.01 * present).max(1e-3 * Accuracy::AIM * point.tau());
         let errors = |cones: &Cones, direction: &Direction| {
             let mut f = cones.image(Part::Step);
             f.truncate(m);
@@ -223,9 +227,6 @@ impl System {
             };
             let before = error;
             (error, f, g) = apply(1.0);
-            if std::env::var_os("TRACE").is_some() {
-                eprint!("[{before:.0e}>{error:.0e}]");
-            }
             if error > before {
                 apply(-1.0);
             }
@@ -234,8 +235,4 @@ impl System {
             }
         }
     }
-}
-
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

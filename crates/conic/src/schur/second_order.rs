@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::{Cone, Part};
+use super::{Cone, Part, Stage};
 use crate::dense::{axpy, dot};
 use crate::eliminate::Row;
 
@@ -121,15 +121,15 @@ impl Cone for SecondOrder {
         }
     }
 
-    fn aim(&mut self, centring: f64) {
+    fn aim(&mut self, centring: f64, trust: f64) {
         for (range, ratio) in self.ranges.iter().zip(&self.ratios) {
             let part = |values: &[f64], sign: f64| {
                 root(&self.w[range.clone()], sign, ratio.powf(sign / 2.0), &values[range.clone()])
             };
             let (lambda, ds, dx) = (part(&self.s, 1.0), part(&self.ds, 1.0), part(&self.dx, -1.0));
-            // Solve lambda ∘ v = centring e - ds ∘ dx in the Jordan algebra.
-            let mut v: Vec<f64> = ds.iter().zip(&dx).map(|(s, x)| -(ds[0] * x + dx[0] * s)).collect();
-            v[0] = centring - dot(&ds, &dx);
+            // Solve lambda ∘ v = centring e - trust ds ∘ dx in the Jordan algebra.
+            let mut v: Vec<f64> = ds.iter().zip(&dx).map(|(s, x)| -trust * (ds[0] * x + dx[0] * s)).collect();
+            v[0] = centring - trust * dot(&ds, &dx);
             v[0] = minkowski(&lambda, &v) / minkowski(&lambda, &lambda);
             (1..v.len()).for_each(|at| v[at] = (v[at] - v[0] * lambda[at]) / lambda[0]);
             let target = &mut self.target[range.clone()];
@@ -138,10 +138,10 @@ impl Cone for SecondOrder {
         }
     }
 
-    fn begin(&mut self, rho: f64, corrector: bool) {
+    fn begin(&mut self, rho: f64, stage: Stage) {
         for at in 0..self.rows.len() {
             self.ds[at] = rho * self.s[at];
-            self.dx[at] = if corrector { self.target[at] } else { -self.x[at] } - rho * self.x[at];
+            self.dx[at] = if stage.is_corrector { self.target[at] } else { -self.x[at] } - rho * self.x[at];
         }
     }
 

@@ -12,7 +12,7 @@ use faer::{Accum, ColMut, ColRef, Mat, MatMut, Par};
 
 use super::lanczos::least_eigenvalue;
 use super::terms::Terms;
-use super::{Cone, Part};
+use super::{Cone, Part, Stage};
 use crate::dense::{axpy, cholesky, for_lower, solve_lower, solve_upper};
 use crate::standard::Block;
 
@@ -29,10 +29,11 @@ pub struct Semidefinite {
     dx: Mat<f64>,
     /// dS = rho S + D, with D = A(weights) plus the free corner's change.
     rho: f64,
+    stage: Stage,
     weights: Vec<f64>,
     /// D, kept only where the terms are dense or there is a corner.
     d: Option<Mat<f64>>,
-    /// After the predictor, D S^-1. Otherwise scratch.
+    /// After the predictor, S^-1 D. Otherwise scratch.
     product: Mat<f64>,
 }
 
@@ -75,6 +76,7 @@ impl Semidefinite {
             target,
             dx,
             rho: 0.0,
+            stage: Stage::default(),
             weights,
             d,
             product,
@@ -96,12 +98,12 @@ impl Semidefinite {
         change * self.corner_ratio()
     }
 
-    /// Takes H(F) from `y`, and gives F and the non-zero rows of F S^-1.
+    /// Takes H(F) from `y`, and gives F and the non-zero columns of S^-1 F.
     fn project(&self, y: &mut Mat<f64>) -> (Mat<f64>, Mat<f64>) {
         let (top, change) = (self.order - self.corner, self.free_change(y));
-        let mut half = Mat::zeros(self.corner, self.order);
-        matmul(&mut half, Accum::Replace, &change, self.s_inverse.get(top.., ..), 1.0, self.par);
-        matmul(&mut *y, Accum::Add, self.x.get(.., top..), &half, -1.0, self.par);
+        let mut half = Mat::zeros(self.order, self.corner);
+        matmul(&mut half, Accum::Replace, self.s_inverse.get(.., top..), &change, 1.0, self.par);
+        matmul(&mut *y, Accum::Add, &half, self.x.get(top.., ..), -1.0, self.par);
         symmetrize(y);
         (change, half)
     }
@@ -207,11 +209,11 @@ impl Cone for Semidefinite {
         }
     }
 
-    fn aim(&mut self, centring: f64) {
+    fn aim(&mut self, centring: f64, trust: f64) {
         let mut target = std::mem::replace(&mut self.target, Mat::new());
         combine(&mut target, centring, &self.s_inverse, -1.0, &self.x);
         (0..self.order).for_each(|r| self.product[(r, r)] += self.rho);
-        matmul(&mut target, Accum::Add, &self.dx, &self.product, -1.0, self.par);
+        matmul(&mut target, Accum::Add, &self.product, &self.dx, -trust, self.par);
         symmetrize(&mut target);
         if self.corner > 0 {
             // The change that the target asks of the corner belongs to the corrector's dS.
@@ -223,15 +225,15 @@ impl Cone for Semidefinite {
         self.target = target;
     }
 
-    fn begin(&mut self, rho: f64, corrector: bool) {
-        self.rho = rho;
+    fn begin(&mut self, rho: f64, stage: Stage) {
+        (self.rho, self.stage) = (rho, stage);
         self.weights.fill(0.0);
         if let Some(d) = &mut self.d {
-            let top = if corrector { self.order - self.corner } else { self.order };
+            let top = if stage.is_corrector { self.order - self.corner } else { self.order };
             d.get_mut(..top, ..).fill(0.0);
             d.get_mut(.., ..top).fill(0.0);
         }
-        match corrector {
+        match stage.is_corrector {
             true => combine(&mut self.dx, 1.0, &self.target, -rho, &self.x),
             false => combine(&mut self.dx, -1.0, &self.x, -rho, &self.x),
         }
@@ -244,19 +246,47 @@ impl Cone for Semidefinite {
             let change = &mut self.target;
             change.fill(0.0);
             self.terms.add_combination(weights, change);
-            matmul(&mut self.product, Accum::Replace, &*change, &self.s_inverse, 1.0, self.par);
+            matmul(&mut self.product, Accum::Replace, &self.s_inverse, &*change, 1.0, self.par);
             *d += &*change;
         } else {
-            let mut times = self.terms.multiplier(weights);
-            (0..self.order).for_each(|c| times(self.s_inverse.col_as_slice(c), self.product.col_as_slice_mut(c)));
+            self.terms.multiply(&self.s_inverse, weights, &mut self.product);
         }
         let mut dx = std::mem::replace(&mut self.dx, Mat::new());
-        matmul(&mut dx, Accum::Add, &self.x, &self.product, -1.0, self.par);
+        if self.stage.is_late {
+            // Near a solution the product with X cancels, and its rounding error would swamp X's small eigenvalues.
+            // Taken one factor at a time, the error shrinks with them.
+            let (full, lower, upper) =
+                (BlockStructure::Rectangular, BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
+            triangular::matmul(
+                &mut self.target,
+                full,
+                Accum::Replace,
+                &self.product,
+                full,
+                &self.x_factor,
+                lower,
+                1.0,
+                self.par,
+            );
+            triangular::matmul(
+                &mut dx,
+                full,
+                Accum::Add,
+                &self.target,
+                full,
+                self.x_factor.transpose(),
+                upper,
+                -1.0,
+                self.par,
+            );
+        } else {
+            matmul(&mut dx, Accum::Add, &self.product, &self.x, -1.0, self.par);
+        }
         symmetrize(&mut dx);
         if self.corner > 0 {
             let (top, (change, half)) = (self.order - self.corner, self.project(&mut dx));
-            let mut rows = self.product.get_mut(top.., ..);
-            rows += &half;
+            let mut columns = self.product.get_mut(.., top..);
+            columns += &half;
             if let Some(mut corner) = self.d.as_mut().map(|d| d.get_mut(top.., top..)) {
                 corner += &change;
             }
@@ -265,10 +295,18 @@ impl Cone for Semidefinite {
     }
 
     fn inverse_step(&self, rough: bool) -> f64 {
-        let tolerance = if rough { 0.05 } else { 0.01 };
+        let tolerance = if rough { 0.08 } else { 0.015 };
         let slack = || match &self.d {
             Some(d) => self.least(&self.s_factor, tolerance, dense_times(d)),
-            None => self.least(&self.s_factor, tolerance, self.terms.multiplier(&self.weights)),
+            None => {
+                let (mut times, mut row) = (self.terms.multiplier::<1>(&self.weights), vec![]);
+                self.least(&self.s_factor, tolerance, |v, out| {
+                    row.clear();
+                    row.extend_from_slice(v.as_chunks().0);
+                    times(&mut row);
+                    out.copy_from_slice(row.as_flattened());
+                })
+            }
         };
         let dual = || self.least(&self.x_factor, tolerance, dense_times(&self.dx));
         let (slack, dual) = if matches!(self.par, Par::Seq) { (slack(), dual()) } else { rayon::join(slack, dual) };

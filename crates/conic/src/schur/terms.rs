@@ -10,6 +10,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
+use crate::dense::{axpy, vectorized};
 use crate::standard::{Block, Entry};
 
 /// The first atom minus the second. Atom n is zero, and later ones are sets.
@@ -22,6 +23,14 @@ struct Term {
     a: Vector,
     b: Vector,
     weight: f64,
+}
+
+impl Term {
+    /// The term as one or two products weight a b'.
+    fn halves(&self) -> impl Iterator<Item = Self> + use<> {
+        let (count, weight) = if self.a == self.b { (1, self.weight) } else { (2, self.weight / 2.0) };
+        [Self { weight, ..*self }, Self { a: self.b, b: self.a, weight, ..*self }].into_iter().take(count)
+    }
 }
 
 pub struct Terms {
@@ -152,7 +161,7 @@ impl Terms {
 
     /// Whether a product with a combination of the terms is better done as a dense one.
     pub fn are_dense(&self) -> bool {
-        60 * (self.light.len() + self.heavy.len()) > self.order * self.order
+        self.order < 32 || 20 * (self.light.len() + self.heavy.len()) > self.order * self.order
     }
 
     /// The rows where an atom is one.
@@ -173,14 +182,11 @@ impl Terms {
     }
 
     fn add_term(&self, term: &Term, factor: f64, out: &mut Mat<f64>) {
-        let halves: &[Term] =
-            if term.a == term.b { &[*term] } else { &[*term, Term { a: term.b, b: term.a, ..*term }] };
-        let weight = factor * term.weight / halves.len() as f64;
-        for half in halves {
-            self.blocks(half, |sign, rows, columns| {
+        for half in term.halves() {
+            self.blocks(&half, |sign, rows, columns| {
                 for &c in columns {
                     let column = out.col_as_slice_mut(c);
-                    rows.iter().for_each(|&r| column[r] += sign * weight);
+                    rows.iter().for_each(|&r| column[r] += sign * factor * half.weight);
                 }
             });
         }
@@ -220,29 +226,51 @@ impl Terms {
         self.all().for_each(|term| image[term.place as usize] += self.inner(term, x));
     }
 
-    /// A function that sets its second argument to Σ weights_i A_i times its first. C must have no weight.
-    pub fn multiplier<'a>(&'a self, weights: &[f64]) -> impl FnMut(&[f64], &mut [f64]) + 'a {
+    /// A function that replaces L rows, given column by column, by their product with Σ weights_i A_i.
+    /// C must have no weight.
+    pub fn multiplier<const L: usize>(&self, weights: &[f64]) -> impl FnMut(&mut Vec<[f64; L]>) {
         let weighted = |t: &Term| Term { weight: t.weight * weights[t.place as usize], ..*t };
         let terms = self.light.iter().chain(&self.heavy).map(weighted).filter(|t| t.weight != 0.0);
-        let (squares, others): (Vec<Term>, Vec<Term>) = terms.partition(|t| t.a == t.b);
-        let n = self.order;
-        let [mut v, mut sum] = std::array::from_fn(|_| vec![0.0; n + 1 + self.sets.len()]);
-        move |input, output| {
-            v[..n].copy_from_slice(input);
-            self.sets.iter().enumerate().for_each(|(at, set)| v[n + 1 + at] = set.iter().map(|&r| input[r]).sum());
-            sum.fill(0.0);
-            let mut add = |to: Vector, weight: f64, from: Vector| {
-                let value = weight * (v[from[0] as usize] - v[from[1] as usize]);
-                sum[to[0] as usize] += value;
-                sum[to[1] as usize] -= value;
-            };
-            squares.iter().for_each(|t| add(t.a, t.weight, t.a));
-            for t in &others {
-                add(t.a, t.weight / 2.0, t.b);
-                add(t.b, t.weight / 2.0, t.a);
+        let (halves, n, mut sum): (Vec<Term>, _, _) = (terms.flat_map(|t| t.halves()).collect(), self.order, vec![]);
+
+        move |v| {
+            v.push([0.0; L]);
+            for set in &self.sets {
+                v.push(set.iter().fold([0.0; L], |sum, &r| plus(sum, 1.0, v[r])));
             }
-            output.copy_from_slice(&sum[..n]);
-            self.sets.iter().enumerate().for_each(|(at, set)| set.iter().for_each(|&r| output[r] += sum[n + 1 + at]));
+            sum.clear();
+            sum.resize(v.len(), [0.0; L]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for &Term { a, b, weight, .. } in &halves {
+                        let value = plus(v[b[0] as usize], -1.0, v[b[1] as usize]);
+                        sum[a[0] as usize] = plus(sum[a[0] as usize], weight, value);
+                        sum[a[1] as usize] = plus(sum[a[1] as usize], -weight, value);
+                    }
+                },
+            );
+            for (at, set) in self.sets.iter().enumerate() {
+                set.iter().for_each(|&r| sum[r] = plus(sum[r], 1.0, sum[n + 1 + at]));
+            }
+            sum.truncate(n);
+            std::mem::swap(v, &mut sum);
+        }
+    }
+
+    /// `out` = `x` Σ weights_i A_i, a strip of rows at a time. C must have no weight.
+    pub fn multiply(&self, x: &Mat<f64>, weights: &[f64], out: &mut Mat<f64>) {
+        const STRIP: usize = 16;
+        let (n, mut times, mut strip) = (self.order, self.multiplier::<STRIP>(weights), vec![]);
+        // The last strip overlaps the one before it.
+        for top in (0..n).step_by(STRIP).map(|top| top.min(n - STRIP)) {
+            strip.clear();
+            strip.extend((0..n).filter_map(|c| x.col_as_slice(c)[top..].first_chunk()));
+            times(&mut strip);
+            strip
+                .iter()
+                .enumerate()
+                .for_each(|(c, part)| out.col_as_slice_mut(c)[top..top + STRIP].copy_from_slice(part));
         }
     }
 
@@ -253,38 +281,21 @@ impl Terms {
         let [p_sets, q_sets] = [p, q].map(|x| self.times_sets(x));
         let starts: Vec<usize> =
             (0..=schur.ncols()).map(|c| self.light.partition_point(|t| (t.place as usize) < c)).collect();
-        let fill = |products: &mut Vec<[f64; 4]>, (c, column): (usize, faer::ColMut<f64>)| {
+        let fill = |products: &mut Vec<[f64; 2]>, (c, column): (usize, faer::ColMut<f64>)| {
             let Some(column) = column.try_as_col_major_mut().map(|column| column.as_slice_mut()) else { return };
-            for term in &self.light[starts[c]..starts[c + 1]] {
-                let ends = |x, sets, vector: Vector| vector.map(|atom| atom_column(x, sets, atom as usize));
-                let lanes = [
-                    ends(p, &p_sets, term.a),
-                    ends(q, &q_sets, term.b),
-                    ends(p, &p_sets, term.b),
-                    ends(q, &q_sets, term.a),
-                ];
-                let lanes = lanes.map(|[plus, minus]| [&plus[..n], &minus[..n]]);
-                products[..n]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(r, out)| *out = lanes.map(|[plus, minus]| plus[r] - minus[r]));
+            for Term { a, b, weight, .. } in self.light[starts[c]..starts[c + 1]].iter().flat_map(Term::halves) {
+                let [p_plus, p_minus] = a.map(|atom| atom_column(p, &p_sets, atom as usize));
+                let [q_plus, q_minus] = b.map(|atom| atom_column(q, &q_sets, atom as usize));
+                let sides = p_plus.iter().zip(p_minus).zip(q_plus.iter().zip(q_minus));
+                products.iter_mut().zip(sides).for_each(|(out, (p, q))| *out = [p.0 - p.1, q.0 - q.1]);
                 for (at, set) in self.sets.iter().enumerate() {
                     products[n + 1 + at] =
-                        set.iter().fold([0.0; 4], |sum, &r| std::array::from_fn(|l| sum[l] + products[r][l]));
+                        set.iter().fold([0.0; 2], |sum, &r| [sum[0] + products[r][0], sum[1] + products[r][1]]);
                 }
-                let along = |v: Vector| -> [f64; 4] {
-                    let (plus, minus) = (products[v[0] as usize], products[v[1] as usize]);
-                    std::array::from_fn(|lane| plus[lane] - minus[lane])
-                };
-                let weight = factor * term.weight / 4.0;
-                for other in &self.light[starts[c]..] {
-                    let (s, t) = (along(other.a), along(other.b));
-                    column[other.place as usize] +=
-                        weight * other.weight * ((s[0] * t[1] + t[0] * s[1]) + (s[2] * t[3] + t[2] * s[3]));
-                }
+                add_pairs(&self.light[starts[c]..], products, factor * weight, column);
             }
         };
-        let scratch = || vec![[0.0; 4]; n + 1 + self.sets.len()];
+        let scratch = || vec![[0.0; 2]; n + 1 + self.sets.len()];
         if self.light.len() * (self.light.len() + n) > 2 * THREADED_PAIRS {
             schur.par_col_iter_mut().enumerate().with_max_len(32).for_each_init(scratch, fill);
         } else {
@@ -319,10 +330,42 @@ impl Terms {
     fn times_sets(&self, x: &Mat<f64>) -> Mat<f64> {
         let mut out = Mat::zeros(self.order, 1 + self.sets.len());
         for (at, set) in self.sets.iter().enumerate() {
-            set.iter().for_each(|&c| crate::dense::axpy(out.col_as_slice_mut(1 + at), 1.0, x.col_as_slice(c)));
+            set.iter().for_each(|&c| axpy(out.col_as_slice_mut(1 + at), 1.0, x.col_as_slice(c)));
         }
         out
     }
+}
+
+#[inline(always)]
+fn plus<const L: usize>(mut a: [f64; L], factor: f64, b: [f64; L]) -> [f64; L] {
+    axpy(&mut a, factor, &b);
+    a
+}
+
+/// Adds `factor` <term, p q'> at each term's place, where `products` holds each atom's inner products with p and q.
+#[inline(never)]
+fn add_pairs(terms: &[Term], products: &[[f64; 2]], factor: f64, column: &mut [f64]) {
+    let along = |v: Vector| {
+        let (plus, minus) = (products[v[0] as usize], products[v[1] as usize]);
+        [plus[0] - minus[0], plus[1] - minus[1]]
+    };
+    // A place's terms are summed in a register, not in memory.
+    let (mut place, mut sum) = (0, 0.0);
+    for term in terms {
+        if term.place != place {
+            column[place as usize] += factor * sum;
+            (place, sum) = (term.place, 0.0);
+        }
+        let s = along(term.a);
+        sum += term.weight
+            * if term.a == term.b {
+                s[0] * s[1]
+            } else {
+                let t = along(term.b);
+                0.5 * (s[0] * t[1] + t[0] * s[1])
+            };
+    }
+    column[place as usize] += factor * sum;
 }
 
 fn atom_column<'a>(x: &'a Mat<f64>, sets: &'a Mat<f64>, atom: usize) -> &'a [f64] {

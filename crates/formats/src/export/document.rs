@@ -79,7 +79,7 @@ fn header(parameters: &Parameters, is_export: bool) -> Entries {
         let own = vec![("beta", Tree::number(b.beta)), ("cutoff", Tree::number(parameters.cutoff(j) as f64))];
         operator(&b.name, &b.uses, own, &b.node, b.time)
     });
-    let mut top = vec![("format", Tree::text(FORMAT)), ("version", Tree::number(VERSION as f64))];
+    let mut top = vec![("format", Tree::text(FORMAT)), ("version", Tree::number(VERSION))];
     top.extend(is_export.then(|| ("derived", Tree::list(DERIVED.map(Tree::text)))));
     top.extend([("resolvents", Tree::lines(resolvents)), ("forwards", Tree::lines(forwards))]);
     top.extend(structure.network().map(|network| ("graph", graph(network))));

@@ -82,7 +82,7 @@ pub fn files(parameters: &Parameters) -> Vec<(String, Vec<u8>)> {
     let file = |(at, name): (usize, &String)| {
         let tree = Tree::Map(vec![
             ("format", Tree::text("cabra-node")),
-            ("version", Tree::number(crate::VERSION as f64)),
+            ("version", Tree::number(crate::VERSION)),
             ("node", Tree::text(name)),
             ("index", Tree::position(at)),
             ("nodes", Tree::number(hosts.names.len() as f64)),

@@ -122,6 +122,13 @@ pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
         );
     }
 
+    let mut spellings: HashMap<String, &String> = HashMap::new();
+    let letters = |id: &str| id.trim_end_matches('.').to_lowercase();
+    let mut ids = links.iter().flat_map(|link| &link.ends);
+    if let Some((a, b)) = ids.find_map(|id| Some((*spellings.entry(letters(id)).or_insert(id), id)).filter(|(a, b)| a != b)) {
+        notes.push(format!("`{a}` and `{b}` are taken for two nodes"));
+    }
+
     // NumPy, pandas and MATLAB save whole ids as 1.0 or 1.000e+00.
     let whole = |id: &String| read(id).ok().filter(|x| x.fract() == 0.0 && x.abs() < 1e15);
     if links.iter().flat_map(|link| &link.ends).all(|id| whole(id).is_some()) {

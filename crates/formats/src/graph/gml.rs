@@ -66,7 +66,9 @@ impl<'a> Tokens<'a> {
                 None => return Err(self.fault("the file ends inside a list").help("it may have been cut short")),
                 Some(key) if key.starts_with(|c: char| c.is_alphabetic() || c == '_') => key,
                 Some(other) => {
-                    return Err(self.fault(format!("expected a key, but found `{}`", cabra_model::text::excerpt(other))));
+                    return Err(
+                        self.fault(format!("expected a key, but found `{}`", cabra_model::text::excerpt(other)))
+                    );
                 }
             };
             let line = self.line;

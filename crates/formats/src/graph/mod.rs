@@ -170,9 +170,11 @@ impl Reader {
     }
 
     fn table(&mut self, text: &str, path: &Path, layout: Option<Layout>) -> Result<Listing> {
-        let (table, matrix) = (Table::parse(text)?, read_matrix(text, true));
-        let square = matrix.as_ref().ok().filter(|read| read.matrix.is_square() && read.matrix.nrows() > 1);
+        let table = Table::parse(text)?;
         let is_wide = table.rows.last().is_some_and(|row| row.cells.len() > 3);
+        // In a narrow table, a first row that counts up is a link like `1 2`, not a header.
+        let matrix = read_matrix(text, is_wide || layout == Some(Layout::Adjacency));
+        let square = matrix.as_ref().ok().filter(|read| read.matrix.is_square() && read.matrix.nrows() > 1);
         let layout = match (layout, square) {
             (Some(layout), _) => layout,
             (None, Some(read)) if read.on_both_axes => Layout::Adjacency,
@@ -193,7 +195,8 @@ impl Reader {
             {
                 Layout::Adjacency
             }
-            (None, None) => Layout::Edges,
+            (None, None) if table.rows.len() > 2 && table.rows.iter().flat_map(|row| &row.cells).all(|cell| cell == "0" || cell == "1") => Layout::Adjacency,
+(None, None) => Layout::Edges,
         };
         match layout {
             Layout::Edges => edge_list::parse(&table, &mut self.notes),

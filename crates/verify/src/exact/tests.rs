@@ -17,10 +17,12 @@ fn the_two_exact_tests_agree_wherever_both_decide() {
     let (mut proved, mut refuted, mut only_exact) = (0, 0, 0);
     for _ in 0..600 {
         let (n, rows) = (random.random_range(2..9), random.random_range(1..12));
-        let (a, b) = (factor(random, rows, n), factor(random, 1, n));
+        let (a, other) = (factor(random, rows, n), factor(random, 1, n));
+        // One of Z's own rows can leave no slack at all.
+        let b = if random.random_bool(0.3) { a.rows(0, 1).into_owned() } else { other };
         let scale = 2f64.powi(random.random_range(-60..60));
         let z = a.transpose() * &a * scale;
-        let divisor = 3f64.powi(random.random_range(-1..40)) / scale;
+        let divisor = 3f64.powi([-1, 0, 0, 1, 5, 30][random.random_range(0..6)]) / scale;
         let form = Form::new(Some(&z), None, Some(Gram { sign: -1.0, b: &b * 0.0, a: b, divisors: vec![divisor] }));
         let exact = integer::decide(&form, false, None, u64::MAX);
         match cholesky::decide(&form, false) {
@@ -34,7 +36,7 @@ fn the_two_exact_tests_agree_wherever_both_decide() {
             }
         }
     }
-    assert!(proved > 100 && refuted > 100 && only_exact > 0, "{proved} {refuted} {only_exact}");
+    assert!(proved > 100 && refuted > 100 && only_exact > 10, "{proved} {refuted} {only_exact}");
 }
 
 #[test]

@@ -1,0 +1,117 @@
+"""What cabra writes, read by other programs."""
+
+import json
+import os
+import re
+import sys
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+import yaml
+
+SPEC = """
+subvectors: [x, Zürich]
+resolvents: [{}, {}, {uses: [1]}, {}]
+forwards: [{uses: [1], beta: 3e-7}, {uses: [1], beta: 1/3}]
+"""
+
+
+@pytest.fixture
+def written(shell):
+    Path("s.yaml").write_text(SPEC)
+    shell("cabra", "design", "s.yaml", "-o", "p.json")
+    return json.loads(Path("p.json").read_text())
+
+
+def from_document(document):
+    arrays = {f"{name}_{k}": np.array(x) for k, s in enumerate(document["subvectors"], 1) for name, x in s.items()}
+    z = document["lifted"]["Z_A"]
+    at = (np.array(z["rows"]) - 1, np.array(z["columns"]) - 1)
+    steps = {key: [step[key] for step in document["forwards"]] for key in ("beta", "cutoff")}
+    return {**arrays, **steps, "Z_A": scipy.sparse.coo_array((z["values"], at), z["shape"])}
+
+
+def from_npz(path):
+    d = np.load(path)
+    return {**d, "Z_A": scipy.sparse.csr_array((d["Z_A_data"], d["Z_A_indices"], d["Z_A_indptr"]), d["Z_A_shape"])}
+
+
+def from_csv(folder):
+    d = {f.stem: np.loadtxt(f, delimiter=",", ndmin=2) for f in folder.glob("*.csv") if f.stem != "operators"}
+    rows, columns, values = d["Z_A"].T
+    return {**d, "Z_A": scipy.sparse.coo_array((values, (rows.astype(int) - 1, columns.astype(int) - 1)))}
+
+
+READERS = {
+    "json": lambda path: from_document(json.loads(path.read_text())),
+    "yaml": lambda path: from_document(yaml.safe_load(path.read_text())),
+    "npz": from_npz,
+    "mat": scipy.io.loadmat,
+    "mtx": lambda folder: {f.stem: scipy.io.mmread(f) for f in folder.glob("*.mtx")},
+    "csv": from_csv,
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_python_loads_every_format_to_the_bit(shell, written, kind):
+    shell("cabra", "export", "p.json", "--format", kind, "--lifted", "--dimensions", "2,1", "-o", f"out.{kind}")
+    d = READERS[kind](Path(f"out.{kind}"))
+    for name in "ZWKQ":
+        assert np.array_equal(d[f"{name}_1"], written["subvectors"][0][name])
+    assert list(np.ravel(d["beta"])) == [3e-7, 1 / 3]
+    assert list(np.ravel(d["cutoff"])) == [step["cutoff"] for step in written["forwards"]]
+    assert list(np.ravel(d["I_2"])) == [1, 2, 4]
+    gap = d["Q_1"].T - d["K_1"]
+    assert np.allclose(d["U_1"], gap.T @ np.diag([1 / 3e-7, 3]) @ gap, rtol=1e-12, atol=0)
+    assert np.array_equal(d["D_1"] - d["L_1"] - d["L_1"].T, d["Z_1"])
+    assert np.allclose(d["M_2"].T @ d["M_2"], d["W_2"], rtol=0, atol=1e-14)
+    # By operator, the coordinates are x x y, x x y, x x, x x y.
+    lifted = d["Z_A"].toarray()
+    assert np.array_equal(lifted[np.ix_([0, 3, 6, 8], [0, 3, 6, 8])], d["Z_1"])
+    assert np.array_equal(lifted[np.ix_([2, 5, 10], [2, 5, 10])], d["Z_2"])
+
+
+def test_octave_loads_and_saves_again(shell, written):
+    shell("cabra", "export", "p.json", "--format", "mat", "--lifted", "-o", "p.mat")
+    shell("cabra", "export", "p.json", "--format", "csv", "--lifted", "-o", "csv")
+    script = """p = load('p.mat'); assert(issparse(p.Z_A)); assert(isequal(p.Z_1, csvread('csv/Z_1.csv')));
+        assert(isequal(p.Z_A, spconvert(csvread('csv/Z_A.csv')))); save -v7 back.mat -struct p"""
+    shell("octave", "--eval", script)
+    shell("cabra", "repair", "back.mat", "-o", "back.json")
+    assert json.loads(Path("back.json").read_text()) == written
+
+
+@pytest.mark.parametrize("name", ["backbone", "coupled", "parallel", "ring", "scaled"])
+def test_sdpa_and_csdp_find_our_optimum(shell, root, name):
+    spec = root / f"specs/{name}.yaml"
+    optimum = sum(s["objective"] for s in json.loads(shell("cabra", "design", spec, "--json"))["subvectors"])
+    shell("cabra", "export", spec, "--format", "sdpa", "-o", "p.dat-s")
+    by_csdp = re.search(r"Dual objective value: (\S+)", shell("csdp", "p.dat-s", status=None))
+    by_sdpa = re.search(r"objValPrimal = (\S+)", shell("sdpa", "-ds", "p.dat-s", "-o", "out"))
+    assert [float(by_csdp[1]), float(by_sdpa[1])] == pytest.approx([optimum] * 2, rel=1e-5)
+
+
+def test_the_mpi_example_has_the_iterates_of_cabra_run(shell, root):
+    example = root / "examples/mpi"
+    shell("cabra", "design", example / "spec.yaml", "-o", "p.json")
+    shell("cabra", "export", "p.json", "--format", "nodes", "-o", "nodes")
+    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    mpirun = ["mpirun", *as_root, "--oversubscribe", "--mca", "btl", "self,vader", "-n", 4]
+    found = json.loads(
+        shell(*mpirun, sys.executable, example / "run_nodes.py", "nodes", example / "problem.json", 1, 1.2, 9)
+    )
+    flags = ["--alpha", 1, "--gamma", 1.2, "--iterations", 9, "--tol", 0, "--json"]
+    expected = json.loads(shell("cabra", "run", "p.json", "--problem", example / "problem.json", *flags))["solution"]
+    assert np.allclose(np.concatenate(found), np.concatenate(expected), rtol=0, atol=1e-12)
+
+
+def test_the_schema_takes_the_shipped_specs_and_refuses_a_typo(shell, root):
+    schema = json.loads(shell("cabra", "schema"))
+    for path in [*root.glob("specs/*.yaml"), root / "tests/fixtures/v1/spec.yaml"]:
+        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"resolvents": [{"use": [1]}]}, schema)

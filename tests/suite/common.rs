@@ -1,0 +1,141 @@
+//! What the tests share.
+
+use std::path::{Path, PathBuf};
+
+use cabra::{Design, DesignOptions, Error, Matrix, Parameters, Solver, VerifyOptions};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::Value;
+
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+pub fn spec_file(name: &str) -> String {
+    std::fs::read_to_string(root().join(format!("specs/{name}.yaml"))).unwrap()
+}
+
+pub fn try_design(spec: &str, solver: Solver) -> Result<Design, Error> {
+    let mut options = DesignOptions::default();
+    options.solver = solver;
+    cabra::design(&cabra::parse_spec(spec)?, &options)
+}
+
+/// A design, proved again by the full verifier.
+#[track_caller]
+pub fn design(spec: &str) -> Design {
+    let design = try_design(spec, Solver::Auto).unwrap_or_else(|error| panic!("{spec}\n{error}"));
+    assert!(is_proved(&design.parameters), "{spec}");
+    design
+}
+
+#[track_caller]
+pub fn refusal(spec: &str) -> Error {
+    try_design(spec, Solver::Auto).expect_err(spec)
+}
+
+pub fn is_proved(parameters: &Parameters) -> bool {
+    cabra::verify(parameters, &VerifyOptions::exact()).unwrap().is_valid()
+}
+
+/// Parameters from the text of a file.
+#[track_caller]
+pub fn parameters(text: &str) -> Parameters {
+    cabra::read_parameters(Folder::new().write("p.yaml", text)).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn first(parameters: &Parameters) -> &cabra::Matrices {
+    parameters.matrices().next().unwrap()
+}
+
+pub fn matrix(rows: usize, entries: &[f64]) -> Matrix {
+    Matrix::from_row_slice(rows, entries.len() / rows, entries)
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance * expected.abs(), "{value} is not {expected}");
+}
+
+#[track_caller]
+pub fn assert_says(text: impl ToString, parts: &[&str]) {
+    let text = text.to_string();
+    parts.iter().for_each(|part| assert!(text.contains(part), "no `{part}` in:\n{text}"));
+}
+
+pub fn random(seed: u64) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+pub fn random_matrix(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> Matrix {
+    Matrix::from_fn(rows, columns, |_, _| random.random_range(-1.0..1.0))
+}
+
+/// The start of a spec: a ring with random chords, and `m` forward steps with betas around `beta`.
+pub fn random_spec(random: &mut ChaCha8Rng, n: usize, m: usize, beta: f64) -> String {
+    let pairs = (1..=n).flat_map(|a| (a + 1..=n).map(move |b| [a, b]));
+    let edges: Vec<_> = pairs.filter(|&[a, b]| b - a == 1 || b - a == n - 1 || random.random_bool(0.4)).collect();
+    let steps: Vec<String> = (0..m).map(|_| format!("{{beta: {:e}}}", beta * random.random_range(0.5..2.0))).collect();
+    format!("graph: {{edges: {edges:?}}}\nforwards: [{}]\n", steps.join(", "))
+}
+
+/// A scratch folder to run the binary in.
+pub struct Folder(tempfile::TempDir);
+
+pub struct Output {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Output {
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap()
+    }
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.path(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(&path, contents).unwrap();
+        path
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn command(&self, words: &str) -> std::process::Command {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_cabra"));
+        command.current_dir(self.0.path()).args(words.split_whitespace());
+        command
+    }
+
+    /// Runs the binary, which must end with this status.
+    #[track_caller]
+    pub fn cabra(&self, status: i32, words: &str) -> Output {
+        let output = self.try_cabra(words);
+        assert_eq!(output.status, status, "cabra {words}\n{}{}", output.out, output.err);
+        output
+    }
+
+    pub fn try_cabra(&self, words: &str) -> Output {
+        let done = self.command(words).output().unwrap();
+        let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
+        Output { status: done.status.code().unwrap(), out: text(done.stdout), err: text(done.stderr) }
+    }
+
+    /// Designs a spec into `name`.
+    pub fn design(&self, name: &str, spec: &str) {
+        cabra::write_parameters(&design(spec).parameters, self.path(name)).unwrap();
+    }
+}

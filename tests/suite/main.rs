@@ -1,0 +1,20 @@
+//! Tests of the public library and of the real binary. They are one program, which links once.
+
+mod analyze;
+mod closed_forms;
+mod common;
+mod compatibility;
+mod design;
+mod differential;
+mod export;
+mod expressions;
+mod graphs;
+mod literal;
+mod manual;
+mod properties;
+mod refusals;
+mod repair;
+mod run;
+mod safety;
+mod text;
+mod verify;

@@ -1,0 +1,93 @@
+//! Seeded properties of the verifier, on sets that are built valid without a solver.
+
+use cabra::{Condition, Forward, Matrices, Matrix, Parameters, Resolvent, Structure, VerifyOptions};
+use rand::RngExt;
+
+use crate::common::*;
+
+#[derive(Clone)]
+struct Set {
+    z: Matrix,
+    w: Matrix,
+    k: Matrix,
+    q: Matrix,
+    beta: f64,
+}
+
+fn link(n: usize, a: usize, b: usize) -> Matrix {
+    let v = Matrix::from_fn(n, 1, |s, _| f64::from(s == a) - f64::from(s == b));
+    &v * v.transpose()
+}
+
+impl Set {
+    /// Z = W + U, in short binary fractions so that it is exact.
+    fn random(seed: u64) -> Self {
+        let random = &mut random(seed);
+        let (n, m) = (random.random_range(3..9), random.random_range(1..4));
+        let w = (1..n)
+            .map(|s| link(n, random.random_range(0..s), s) * f64::from(random.random_range(1..9)) / 4.0)
+            .sum::<Matrix>();
+        let (mut k, mut q) = (Matrix::zeros(m, n), Matrix::zeros(n, m));
+        for t in 0..m {
+            let cutoff = random.random_range(1..n);
+            for share in [0.25, 0.75] {
+                k[(t, random.random_range(0..cutoff))] += share;
+                q[(random.random_range(cutoff..n), t)] += share;
+            }
+        }
+        let gap = q.transpose() - &k;
+        Self { z: &w + gap.tr_mul(&gap) / 2.0, w, k, q, beta: 2.0 }
+    }
+
+    fn failed(&self, options: &VerifyOptions) -> Vec<Condition> {
+        let resolvents = (0..self.z.nrows()).map(|i| Resolvent::new(format!("A{i}"), vec![0])).collect();
+        let forwards = (0..self.k.nrows()).map(|j| Forward::new(format!("B{j}"), vec![0], self.beta)).collect();
+        let matrices = Matrices::new(self.z.clone(), self.w.clone(), self.k.clone(), self.q.clone()).unwrap();
+        let parameters =
+            Parameters::new(Structure::new(vec!["y".into()], resolvents, forwards).unwrap(), vec![matrices]).unwrap();
+        let report = cabra::verify(&parameters, options).unwrap();
+        assert!(report.undecided().is_empty());
+        report.failed()
+    }
+
+    fn scaled(&self, s: f64) -> Self {
+        Self { z: &self.z * s, w: &self.w * s, beta: self.beta / s, ..self.clone() }
+    }
+}
+
+/// Breaks one condition and leaves the others.
+type Break = fn(&mut Set);
+
+const BREAKS: [(Condition, Break); 9] = [
+    (Condition::Symmetric, |x| {
+        let n = x.z.nrows();
+        x.z += Matrix::from_fn(n, n, |r, c| f64::from((r + 1) % n == c) - f64::from((c + 1) % n == r)) / 64.0;
+    }),
+    (Condition::ZSum, |x| x.z[(0, 0)] += 1.0 / 64.0),
+    (Condition::WSum, |x| x.w[(1, 1)] -= 1.0 / 1024.0),
+    (Condition::WConnected, |x| x.w = link(x.z.nrows(), 0, 1) / 4.0),
+    (Condition::ZDominatesW, |x| x.w = &x.z * 1.125),
+    (Condition::ZDominatesU, |x| x.beta /= 4096.0),
+    (Condition::KSum, |x| (x.k, x.beta) = (&x.k * 1.125, 4096.0)),
+    (Condition::QSum, |x| (x.q, x.beta) = (&x.q * 0.875, 4096.0)),
+    (Condition::Cutoff, |x| (x.k, x.q) = (x.q.transpose(), x.k.transpose())),
+];
+
+#[test]
+fn valid_sets_pass_and_each_break_is_caught_under_its_name_at_any_scale() {
+    for set in (0..40).map(Set::random) {
+        for (options, s) in [
+            (VerifyOptions::default(), 3.7e-11),
+            (VerifyOptions::default(), 9e12),
+            (VerifyOptions::exact(), 1.0),
+            (VerifyOptions::exact(), 2f64.powi(-200)),
+        ] {
+            assert_eq!(set.scaled(s).failed(&options), []);
+            for (condition, damage) in BREAKS {
+                let mut broken = set.clone();
+                damage(&mut broken);
+                assert_eq!(broken.scaled(s).failed(&options), [condition]);
+            }
+        }
+    }
+}

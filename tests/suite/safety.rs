@@ -1,0 +1,106 @@
+//! Limits, and that no command loses what the user has.
+
+use std::process::Stdio;
+
+use cabra::ErrorKind;
+
+use crate::common::*;
+
+#[test]
+fn input_past_a_limit_is_refused() {
+    let laughs: String = (1..30).map(|at| format!("  x{at}: &x{at} [*x{0}, *x{0}, *x{0}]\n", at - 1)).collect();
+    let wide = format!("  a: &a {:?}\n  b: [{}]", vec![0; 20_000], vec!["*a"; 20_000].join(", "));
+    let specs = [
+        "resolvents: 1000000000".to_owned(),
+        "{resolvents: 1e30, graph: {shape: ring}}".into(),
+        "{resolvents: 3, forwards: 1000000000}".into(),
+        "{resolvents: 3, subvectors: 1000000000}".into(),
+        "{resolvents: 50000, subvectors: 500000}".into(),
+        "{resolvents: 50000, graph: {shape: complete}}".into(),
+        "{resolvents: 50000, method: uniform}".into(),
+        format!("resolvents: 3\nminimize: {}1", "(".repeat(100_000)),
+        format!("resolvents: 3\nminimize: {}1", "-".repeat(100_000)),
+        format!("resolvents: 3\nminimize: Z{}", ".T".repeat(100_000)),
+        format!("resolvents: {}", "[".repeat(1_000_000)),
+        format!("resolvents: 3\ndata:\n{wide}"),
+    ];
+    for spec in specs {
+        let error = refusal(&spec);
+        assert_eq!(error.kind(), ErrorKind::Limit, "{error}");
+    }
+    assert_says(refusal(&format!("resolvents: 3\ndata:\n  x0: &x0 [1]\n{laughs}")), &["limit"]);
+    let huge = Folder::new();
+    std::fs::File::create(huge.path("p.json")).unwrap().set_len(1 << 30).unwrap();
+    assert_says(huge.cabra(2, "verify p.json").err, &["past the limit"]);
+}
+
+#[test]
+fn a_long_sum_is_not_deep() {
+    assert_near(
+        design(&format!("resolvents: 2\nminimize: {}", vec!["Z[1, 1]"; 5000].join(" + "))).outcomes[0].objective,
+        5000.0,
+        1e-6,
+    );
+}
+
+#[test]
+fn an_output_never_replaces_an_input() {
+    let folder = Folder::new();
+    folder.write("g.json", "1 2\n2 3\n3 4\n");
+    folder.write("s.yaml", "graph: g.json");
+    folder.cabra(0, "design s.yaml -o p.json");
+    folder.cabra(0, "export p.json --format csv -o set");
+    let before = ["s.yaml", "g.json", "p.json", "set/Z.csv"].map(|name| folder.read(name));
+    let commands = [
+        "design s.yaml -o ./s.yaml",
+        "design s.yaml -o g.json",
+        "repair p.json -o p.json",
+        "export p.json --format json -o p.json",
+        "export set --format mtx -o set",
+        "export set/Z.csv --format csv -o set",
+        "export s.yaml --format sdpa -o s.yaml",
+        "run p.json --history p.json",
+        "init s.yaml",
+    ];
+    commands.into_iter().for_each(|words| _ = folder.cabra(2, words));
+    assert_eq!(["s.yaml", "g.json", "p.json", "set/Z.csv"].map(|name| folder.read(name)), before);
+}
+
+#[test]
+fn a_failure_leaves_an_existing_output_whole() {
+    let folder = Folder::new();
+    folder.write("s.yaml", "{resolvents: 4, maximize: trace(Z)}");
+    folder.write("p.json", "precious");
+    folder.cabra(1, "design s.yaml -o p.json");
+    assert_eq!(folder.read("p.json"), "precious");
+
+    folder.design("two.json", "{resolvents: 3, subvectors: 2}");
+    folder.design("one.json", "resolvents: 3");
+    folder.cabra(0, "export two.json --format csv -o set");
+    folder.cabra(0, "export one.json --format csv -o set");
+    assert!(!folder.path("set/Z_2.csv").exists());
+    folder.write("set/notes.md", "mine");
+    assert_says(folder.cabra(2, "export two.json --format csv -o set").err, &["notes.md"]);
+    assert!(folder.path("set/Z.csv").exists() && folder.read("set/notes.md") == "mine");
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    let folder = Folder::new();
+    folder.write("s.yaml", "{resolvents: 200, method: uniform}");
+    let mut child = folder.command("design s.yaml -o -").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    let done = child.wait_with_output().unwrap();
+    assert!(done.status.success() && done.stderr.is_empty());
+}
+
+#[test]
+fn a_damaged_binary_file_is_an_error_and_never_a_panic() {
+    let folder = Folder::new();
+    for name in ["p.npz", "p.mat"] {
+        folder.design(name, "{resolvents: 3, forwards: 1}");
+        let bytes = std::fs::read(folder.path(name)).unwrap();
+        let cut = |length: usize| cabra::read_parameters(folder.write(&format!("cut-{name}"), &bytes[..length]));
+        assert!((1..bytes.len()).step_by(37).filter(|&length| cut(length).is_err()).count() > bytes.len() / 50);
+    }
+}
