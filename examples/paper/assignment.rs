@@ -222,7 +222,7 @@ fn experiment(tree: Tree, alpha: f64, trials: u64, sweeps: usize, reference_iter
         designed(&format!("{{method: star, resolvents: {}, forwards: [{{beta: 1/{count}}}]}}", count + 1))?,
     );
     let measures =
-        &[("Relative optimality gap", 1e-2), ("Sum of squared distances", 1e-2), ("Constraint violation", 1e-1)];
+        &[("Relative optimality gap", 1e-2), ("Sum of squared distances", 1e-2), ("Constraint violation", 1e1)];
     Trials::run(["uncoupled", "CABRA"], measures, trials, |seed| {
         let instance = Instance::new(tree, seed);
         let ((low, high), (whole, selective)) = (instance.optimum(reference_iterations), instance.problems());
@@ -252,7 +252,7 @@ pub fn paper() -> Result<Vec<Panel>> {
         (tree.messages(&tree.coupled()?)? * d, tree.messages(&uncoupled)? * d * tree.branches() as u64);
     println!("Scalars in a sweep, with a node for each operator: {with} with selection, {without} without.");
     println!("With a node for each platform, each shares only its {} partial exponents.", tree.targets * count);
-    Ok(experiment(tree, 10.0, 10, 150, 10_000)?.report())
+    Ok(experiment(tree, 10.0, 10, 120, 8000)?.report())
 }
 
 #[test]

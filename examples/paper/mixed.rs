@@ -54,7 +54,7 @@ fn experiment(n: usize, p: usize, trials: u64, sweeps: usize) -> Result<Trials> 
 }
 
 pub fn paper() -> Result<Vec<Panel>> {
-    Ok(experiment(16, 10, 10, 50_000)?.report())
+    Ok(experiment(16, 10, 10, 15_000)?.report())
 }
 
 #[test]

@@ -78,7 +78,10 @@ fn a_fault_or_an_ambiguity_is_refused_at_its_place() {
     for (name, text, parts) in cases {
         assert_says(read(name, text).expect_err(text), &[parts, &[name]].concat());
     }
-    assert_says(read("p.yaml", b"# Z\xc3\xbcrich\n# Z\xfcrich\nZ: [1 -1; -1 1]").unwrap_err(), &["encoding is ambiguous", "line 2"]);
+    assert_says(
+        read("p.yaml", b"# Z\xc3\xbcrich\n# Z\xfcrich\nZ: [1 -1; -1 1]").unwrap_err(),
+        &["encoding is ambiguous", "line 2"],
+    );
     assert_says(refusal("resolvents: 3\ndata: {a: 1, a: 2}"), &["duplicate key `a`"]);
     assert_says(refusal("{subvectors: [0, 1, 2], resolvents: [{}, {}, {uses: [1]}]}"), &["ambiguous"]);
 }

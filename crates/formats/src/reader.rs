@@ -78,7 +78,11 @@ impl Reader {
                 let (bytes, fault) = (error.as_bytes(), error.utf8_error().valid_up_to());
                 if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
                     let line = bytes[..fault].iter().filter(|&&b| b == b'\n').count() + 1;
-                    return Err(Error::input("the encoding is ambiguous: some of the file is UTF-8, and this line is not").at(format!("line {line}")).help("save it as UTF-8"));
+                    return Err(Error::input(
+                        "the encoding is ambiguous: some of the file is UTF-8, and this line is not",
+                    )
+                    .at(format!("line {line}"))
+                    .help("save it as UTF-8"));
                 }
                 self.notes.push(format!("{} is not UTF-8, and was read as Windows-1252", path.display()));
                 Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned())

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::graph::GraphEntry;
-use crate::literal::{Any, Array, CountOr, Entries, Name, Never, Number, Reference, shapes, filled};
+use crate::literal::{Any, Array, CountOr, Entries, Name, Never, Number, Reference, filled, shapes};
 use crate::operators::{ForwardEntry, Names, Operators, ResolventEntry};
 use crate::reader::folder_of;
 use crate::{Reader, document};

@@ -5,7 +5,6 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
 
-
 /// A line that is neither empty nor a comment.
 pub struct Row {
     pub line: usize,
@@ -72,8 +71,8 @@ impl Table {
             let spaced = delimiter.is_none() || (delimiter == Some(b'\t') && !text.contains('\t'));
             let mut cells = if spaced { words(text) } else { fields(&mut parser, text) };
             cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
-// One name must be one node, however its accents were typed.
-cells.iter_mut().filter(|cell| !cell.is_ascii()).for_each(|cell| *cell = cell.nfc().collect());
+            // One name must be one node, however its accents were typed.
+            cells.iter_mut().filter(|cell| !cell.is_ascii()).for_each(|cell| *cell = cell.nfc().collect());
             total += cells.len();
             limits::CELLS.check(total)?;
             if !cells.is_empty() {
@@ -133,12 +132,15 @@ cells.iter_mut().filter(|cell| !cell.is_ascii()).for_each(|cell| *cell = cell.nf
             cells.sort();
             cells
         };
-        let names_rows =
-            |labels: &[String], rows: &[Row]| {
-// A symmetric matrix's first row also matches its first column, so labels must look like labels.
-let (labels, is_label) = (sorted(labels.to_vec()), |cell: &String| !is_numeric(cell) || cell.bytes().all(|b| b.is_ascii_digit()));
-labels.iter().all(is_label) && labels.windows(2).all(|pair| pair[0] != pair[1]) && labels == sorted(first_column(rows).cloned().collect())
-};
+        let names_rows = |labels: &[String], rows: &[Row]| {
+            // A symmetric matrix's first row also matches its first column, so labels must look like labels.
+            let (labels, is_label) = (sorted(labels.to_vec()), |cell: &String| {
+                !is_numeric(cell) || cell.bytes().all(|b| b.is_ascii_digit())
+            });
+            labels.iter().all(is_label)
+                && labels.windows(2).all(|pair| pair[0] != pair[1])
+                && labels == sorted(first_column(rows).cloned().collect())
+        };
         let (top, below) = (&body[0].cells, &body[1..]);
         let has_corner =
             !is_numeric(&top[0]) && (names_rows(&top[1..], below) || (top[0].is_empty() && count_up(top[1..].iter())));

@@ -19,7 +19,7 @@ pub const USES: Limit = Limit { most: 20_000_000, what: "pairs of an operator an
 /// Resolvents, or forward steps, that share one subvector.
 pub const ORDER: Limit = Limit { most: 5_000, what: "resolvents or forward steps on one subvector" };
 /// Links in a graph.
-pub const LINKS: Limit = Limit { most: 2_000_000, what: "links" };
+pub const LINKS: Limit = Limit { most: 500_000, what: "links" };
 /// Numbers in one file, in one set of parameters, or in one expression.
 pub const ENTRIES: Limit = Limit { most: 100_000_000, what: "matrix entries" };
 /// Coordinates in all the copies of all the subvectors of a problem.

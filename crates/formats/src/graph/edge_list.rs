@@ -125,7 +125,9 @@ pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
     let mut spellings: HashMap<String, &String> = HashMap::new();
     let letters = |id: &str| id.trim_end_matches('.').to_lowercase();
     let mut ids = links.iter().flat_map(|link| &link.ends);
-    if let Some((a, b)) = ids.find_map(|id| Some((*spellings.entry(letters(id)).or_insert(id), id)).filter(|(a, b)| a != b)) {
+    if let Some((a, b)) =
+        ids.find_map(|id| Some((*spellings.entry(letters(id)).or_insert(id), id)).filter(|(a, b)| a != b))
+    {
         notes.push(format!("`{a}` and `{b}` are taken for two nodes"));
     }
 

@@ -195,8 +195,13 @@ impl Reader {
             {
                 Layout::Adjacency
             }
-            (None, None) if table.rows.len() > 2 && table.rows.iter().flat_map(|row| &row.cells).all(|cell| cell == "0" || cell == "1") => Layout::Adjacency,
-(None, None) => Layout::Edges,
+            (None, None)
+                if table.rows.len() > 2
+                    && table.rows.iter().flat_map(|row| &row.cells).all(|cell| cell == "0" || cell == "1") =>
+            {
+                Layout::Adjacency
+            }
+            (None, None) => Layout::Edges,
         };
         match layout {
             Layout::Edges => edge_list::parse(&table, &mut self.notes),
