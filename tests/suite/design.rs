@@ -56,6 +56,17 @@ fn a_ring_has_the_optimum_that_its_symmetry_gives() {
 }
 
 #[test]
+fn resistance_on_a_long_path_takes_few_iterations() {
+    // Link e is on e (n - e) paths, so the best weights of a given sum go with the square roots of those counts.
+    let outcome =
+        &design("{resolvents: 120, graph: {shape: path}, minimize: resistance(Z), subject_to: trace(Z) == 240}")
+            .outcomes[0];
+    let roots: f64 = (1..120).map(|e| f64::from(e * (120 - e)).sqrt()).sum();
+    assert_near(outcome.objective, roots * roots / 120.0 / 120.0, 1e-6);
+    assert!(outcome.iterations < 25);
+}
+
+#[test]
 fn cutoffs_left_open_are_staggered_and_reported() {
     let design = design("{resolvents: 16, forwards: 15}");
     assert_near(design.outcomes[0].objective, 1.0678856, 1e-6);
@@ -86,6 +97,19 @@ fn scaling_beta_scales_the_design() {
             * s
     };
     [1e-8, 1e-4, 1e4, 1e8].into_iter().for_each(|s| assert_near(at(s), at(1.0), 1e-6));
+}
+
+#[test]
+fn constraints_far_from_the_default_scale_are_met() {
+    for (constraint, optimum) in
+        [("lambda_2(W) >= 1e12", 1e12), ("resistance(W) <= 1e-9", 4e9), ("diag(Z) >= 8e10", 1e11)]
+    {
+        assert_near(
+            design(&format!("{{resolvents: 5, subject_to: {constraint}}}")).outcomes[0].objective,
+            optimum,
+            1e-5,
+        );
+    }
 }
 
 #[test]

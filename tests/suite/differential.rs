@@ -58,6 +58,7 @@ fn both_solvers_give_the_same_verdict_where_there_is_no_optimum() {
         ("subject_to: [lambda_max(Z) <= 0.01]", ErrorKind::Infeasible),
         ("subject_to: [offdiag(Z) >= 0]", ErrorKind::Infeasible),
         ("maximize: trace(Z)\nsubject_to: [K <= 0.01]", ErrorKind::Infeasible),
+        ("subject_to: [resistance(W) <= 1000, lambda_max(Z) <= 0.001]", ErrorKind::Infeasible),
         ("maximize: lambda_2(W)", ErrorKind::Unbounded),
         ("minimize: resistance(W)", ErrorKind::Unbounded),
     ];

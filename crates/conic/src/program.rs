@@ -18,6 +18,7 @@ pub enum Cone {
         grounded: usize,
         /// The order of a trailing block to which any symmetric matrix of trace zero may be added. With it,
         /// [A, B; B', tI] says that trace(B' A^-1 B) <= trace(tI), without a variable for each entry of the block.
+        /// B must be constant.
         corner: usize,
     },
 }

@@ -58,8 +58,8 @@ impl Model {
             return Err(stalled(task, "`connectivity` or a beta is so extreme that products overflow"));
         }
         let model = Self::at(task, scale)?;
-        // The least Z is pulled up only by equalities; another objective may push it to any bound that it meets.
-        let pulls = model.sizes.iter().filter(|(_, is_equality)| *is_equality || !task.has_default_objective());
+        // The least Z grows only where it is forced to; another objective may push it to any bound that it meets.
+        let pulls = model.sizes.iter().filter(|(_, is_forced)| *is_forced || !task.has_default_objective());
         let growth = pulls.fold(1.0, |most: f64, (ratio, _)| most.max(*ratio));
         if growth > 2.0 { Ok((Self::at(task, scale * growth)?, scale * growth)) } else { Ok((model, scale)) }
     }
@@ -108,6 +108,20 @@ fn natural_scale(task: &Task) -> Result<f64> {
 
 /// The matrices, their cost, and the solver's report on the main program.
 pub fn solve(task: &Task, options: &conic::Options) -> Result<(Matrices, f64, Solution)> {
+    match solve_and_snap(task, options) {
+        // Clarabel may call a point optimal that snapping then shows to be infeasible.
+        Err(error)
+            if error.kind() == ErrorKind::Solver
+                && options.solver == Solver::Auto
+                && size(task).choose(Solver::Auto) == Solver::Clarabel =>
+        {
+            solve_and_snap(task, &conic::Options { solver: Solver::Schur, ..options.clone() })
+        }
+        result => result,
+    }
+}
+
+fn solve_and_snap(task: &Task, options: &conic::Options) -> Result<(Matrices, f64, Solution)> {
     let (model, scale, solution) = solve_at_own_scale(task, options)?;
     let mut draft = model.formulation.draft(&solution.point);
     if is_free_to_grow(task, &model, &draft, solution.objective)? {
@@ -120,49 +134,58 @@ pub fn solve(task: &Task, options: &conic::Options) -> Result<(Matrices, f64, So
     Ok((matrices, cost, solution))
 }
 
-fn solve_at_own_scale(task: &Task, options: &conic::Options) -> Result<(Model, f64, Solution)> {
-    let (mut model, first_scale) = Model::of(task, options.solver)?;
-    let (mut scale, mut retries, mut rescales) = (first_scale, [30.0, 1.0 / 30.0].into_iter(), 0);
-    let mut earlier = None;
-    loop {
-        match conic::solve(&model.program, options) {
-            Ok(solution) => {
-                let ratio = model.formulation.draft(&solution.point).z.size() / scale;
-                // At a larger scale the objective is resolved less finely, so only an improvement counts.
-                if let Some(found) = earlier.take_if(|(_, old, found): &mut (Model, f64, Solution)| {
-                    *old < scale && found.objective < solution.objective - MOST_LOSS * solution.objective.abs()
-                }) {
-                    return Ok(found);
-                }
-                if (1.0 / OFF_SCALE..OFF_SCALE).contains(&ratio) || !ratio.is_normal() || (rescales == 3 && ratio < 1.0)
-                {
-                    return Ok((model, scale, solution));
-                }
-                if rescales == 3 || scale * ratio > 1e15 * first_scale {
-                    return Err(unbounded(task, "it keeps improving as Z and W grow, and never reaches a best value"));
-                }
-                earlier = Some((model, scale, solution));
-                (scale, rescales) = (scale * ratio, rescales + 1);
-            }
-            Err(conic::Error::Unbounded) => return Err(unbounded(task, "valid parameters can improve it without end")),
-            Err(error @ conic::Error::TooLarge { .. }) => {
-                return Err(too_large(task.scope.subvector, &error, options.solver));
-            }
-            Err(error) => match (earlier, retries.next()) {
-                (Some(found), _) => return Ok(found),
-                (None, next) => {
-                    let is_first_failure = scale == first_scale;
-                    if error == conic::Error::Infeasible
-                        || (is_first_failure && conflict::is_infeasible(task, scale, options))
-                    {
-                        return Err(conflict::explain(task, scale, options));
-                    }
-                    (scale, earlier) = (first_scale * next.ok_or_else(|| stalled(task, error))?, None);
-                }
-            },
+/// A solved program, and the scale that it was built at.
+type Solved = (Model, f64, Solution);
+
+/// Solves at the expected scale or, if the solver fails there, at one to either side.
+fn solve_near_expected_scale(task: &Task, options: &conic::Options) -> Result<Solved> {
+    let (model, scale) = Model::of(task, options.solver)?;
+    let error = match conic::solve(&model.program, options) {
+        Ok(solution) => return Ok((model, scale, solution)),
+        Err(error @ conic::Error::TooLarge { .. }) => {
+            return Err(too_large(task.scope.subvector, &error, options.solver));
         }
-        model = Model::at(task, scale)?;
+        Err(conic::Error::Unbounded) => return Err(unbounded(task, "valid parameters can improve it without end")),
+        Err(error) => error,
+    };
+    if error == conic::Error::Infeasible || conflict::is_infeasible(task, scale, options) {
+        return Err(conflict::explain(task, scale, options));
     }
+    [30.0, 1.0 / 30.0]
+        .into_iter()
+        .find_map(|factor| solve_at(task, scale * factor, options))
+        .ok_or_else(|| stalled(task, error))
+}
+
+fn solve_at(task: &Task, scale: f64, options: &conic::Options) -> Option<Solved> {
+    let model = Model::at(task, scale).ok()?;
+    conic::solve(&model.program, options).ok().map(|solution| (model, scale, solution))
+}
+
+/// Solves until the solution is of the size that its program was scaled for.
+fn solve_at_own_scale(task: &Task, options: &conic::Options) -> Result<Solved> {
+    let mut solved = solve_near_expected_scale(task, options)?;
+    let first_scale = solved.1;
+    let endless = || unbounded(task, "it keeps improving as Z and W grow, and never reaches a best value");
+    for _ in 0..4 {
+        let (model, scale, solution) = &solved;
+        let ratio = model.formulation.draft(&solution.point).z.size() / scale;
+        if (1.0 / OFF_SCALE..OFF_SCALE).contains(&ratio) || !ratio.is_normal() {
+            break;
+        }
+        if scale * ratio > 1e15 * first_scale {
+            return Err(endless());
+        }
+        let Some(next) = solve_at(task, scale * ratio, options) else { break };
+        // An objective that did not grow with Z is lost in the larger scale. Either it improved all the same, or the
+        // earlier solution is the more accurate.
+        let (before, after) = (solution.objective, next.2.objective);
+        if model.objective_size(before) == before.abs() && next.0.objective_size(after) > 10.0 * after.abs() {
+            return if after < before - MOST_LOSS * before.abs() { Err(endless()) } else { Ok(solved) };
+        }
+        solved = next;
+    }
+    Ok(solved)
 }
 
 fn unbounded(task: &Task, why: &str) -> Error {

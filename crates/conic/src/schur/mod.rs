@@ -11,6 +11,7 @@ mod newton;
 mod second_order;
 mod semidefinite;
 mod terms;
+mod trace_inverse;
 
 use faer::{Mat, Par};
 use rayon::prelude::*;
@@ -78,15 +79,18 @@ struct Cones {
 impl Cones {
     fn new(problem: &Standard) -> Self {
         let work = |order: usize| (order as f64).powi(3);
-        let total: f64 = problem.blocks.iter().map(|block| work(block.order)).sum();
+        let total: f64 = problem.blocks.iter().map(|block| work(block.order - block.corner)).sum();
         let mut all: Vec<Box<dyn Cone>> = vec![];
         let mut blocks: Vec<_> = problem.blocks.iter().collect();
         blocks.sort_by_key(|block| std::cmp::Reverse(block.order));
         for block in blocks {
             // A block gets threads of its own only if it would otherwise leave cores idle.
-            let share = work(block.order) / total * rayon::current_num_threads() as f64;
+            let share = work(block.order - block.corner) / total * rayon::current_num_threads() as f64;
             let par = if share > 1.4 { crate::dense::threads_for(block.order) } else { Par::Seq };
-            all.push(Box::new(semidefinite::Semidefinite::new(block, problem.variables, par)));
+            all.push(match block.corner {
+                0 => Box::new(semidefinite::Semidefinite::new(block, problem.variables, par)),
+                _ => Box::new(trace_inverse::TraceInverse::new(block, problem.variables, par)),
+            });
         }
         all.push(Box::new(second_order::SecondOrder::new(&problem.cones, problem.variables)));
         Self { all, threaded: total > work(80), variables: problem.variables }

@@ -22,6 +22,8 @@ use crate::solve::Accuracy;
 use crate::standard::Standard;
 
 const MOST_REFINEMENTS: usize = 4;
+/// How far the dual residual may fall behind the others before a step only centres.
+const LAG: f64 = 10.0;
 /// Added to the unit diagonal. Where the solution is not unique M is singular to rounding, and this damps the steps
 /// along the directions that do not matter.
 const SHIFT: f64 = 1e-14;
@@ -77,6 +79,8 @@ pub struct System {
     half: Mat<f64>,
     /// E M^-1 E'.
     equalities: Factor,
+    /// The dual residual at θ = 1.
+    first_residual: Option<Vec<f64>>,
 }
 
 /// What the predictor and the corrector share.
@@ -86,6 +90,9 @@ struct Shared<'a> {
     h: Vec<f64>,
     /// <Ω, H(Ω)>.
     omega: f64,
+    /// What curved constraints and rounding have added to the dual residual, which otherwise falls with θ. Every step
+    /// removes all of it.
+    drift: Vec<f64>,
     /// u and w for each unit of ρ.
     per_rho: (Vec<f64>, Vec<f64>),
 }
@@ -96,6 +103,7 @@ impl System {
         Self {
             schur: Factor { lower: Mat::zeros(m + 1, m + 1), scales: vec![1.0; m] },
             half: Mat::zeros(m, p),
+            first_residual: None,
             equalities: Factor { lower: Mat::zeros(p, p), scales: vec![1.0; p] },
         }
     }
@@ -118,7 +126,12 @@ impl System {
         let mut right: Vec<f64> = h.iter().zip(&residuals.dual).map(|(h, r)| h + r).collect();
         problem.objective.scatter(-2.0 * tau, &mut right);
         let per_rho = self.solve(right, residuals.equalities.iter().map(|r| -r).collect());
-        let shared = Shared { point, residuals, h, omega, per_rho };
+        let first = self.first_residual.get_or_insert_with(|| residuals.dual.clone());
+        let drift: Vec<f64> = residuals.dual.iter().zip(&*first).map(|(now, first)| now - theta * first).collect();
+        // Far from a solution a curved constraint's drift does not fall with mu, so mu must wait for it.
+        let is_lagging =
+            problem.blocks.iter().any(|block| block.corner > 0) && largest(&drift) > LAG * theta * largest(first);
+        let shared = Shared { point, residuals, h, omega, per_rho, drift };
         let is_late = residuals.accuracy(problem, point).error() < 1e-3;
         let scalar_limit = |d: &Direction| (-d.rho).max(-d.kappa / point.kappa);
 
@@ -130,10 +143,10 @@ impl System {
             cone.inverse_step(true)
         });
         let reach = 1.0 / limits.into_iter().fold(scalar_limit(&predictor), f64::max).max(1.0);
-        let sigma = (1.0 - reach).powf(2.0 + reach * reach).clamp(1e-4, 0.9);
+        let sigma = if is_lagging { 1.0 } else { (1.0 - reach).powf(2.0 + reach * reach).clamp(1e-4, 0.9) };
 
         // A predictor that gets nowhere says little about curvature, and its full term would ruin centrality.
-        let trust = (2.0 * reach).min(1.0);
+        let trust = if is_lagging { 0.0 } else { (2.0 * reach).min(1.0) };
         cones.each(|cone| cone.aim(sigma * mu, trust));
         let scalar_target = sigma * mu - tau * point.kappa - trust * predictor.rho * tau * predictor.kappa;
         let mut corrector = self.direction(&shared, 1.0 - sigma, &cones.image(Part::Target), scalar_target)?;
@@ -175,9 +188,9 @@ impl System {
 
     /// The direction for a target with this image, and with `scalar_target` for τ dκ + κ dτ.
     fn direction(&self, shared: &Shared, eta: f64, target: &[f64], scalar_target: f64) -> Option<Direction> {
-        let Shared { point, residuals, h, omega, per_rho } = shared;
+        let Shared { point, residuals, h, omega, per_rho, drift } = shared;
         let (m, theta, pair) = (h.len(), point.theta(), point.tau() * point.kappa);
-        let right = (0..m).map(|i| target[i] + eta * (h[i] - residuals.dual[i])).collect();
+        let right = (0..m).map(|i| target[i] + eta * (h[i] - residuals.dual[i]) - (1.0 - eta) * drift[i]).collect();
         let (mut u, mut w) = self.solve(right, residuals.equalities.iter().map(|r| -eta * r).collect());
 
         let effect = |u: &[f64], w: &[f64]| dot(&residuals.dual, u) + dot(h, u) + dot(&residuals.equalities, w);
@@ -205,6 +218,7 @@ impl System {
             let mut f = cones.image(Part::Step);
             f.truncate(m);
             axpy(&mut f, -eta, &residuals.dual);
+            axpy(&mut f, -sigma, &shared.drift);
             problem.objective.scatter(-direction.rho * point.tau(), &mut f);
             problem.equalities.iter().zip(&direction.multipliers).for_each(|(row, &w)| row.scatter(w, &mut f));
             let rows = problem.equalities.iter().zip(&residuals.equalities);

@@ -274,8 +274,8 @@ impl Terms {
         }
     }
 
-    /// Adds `factor` trace(A_i P A_j Q') to the lower triangle, for the variables and R.
-    pub fn add_schur(&self, factor: f64, p: &Mat<f64>, q: &Mat<f64>, schur: &mut Mat<f64>) {
+    /// Adds trace(A_i P A_j Q) to the lower triangle, for the variables and R, and symmetric P and Q.
+    pub fn add_schur(&self, p: &Mat<f64>, q: &Mat<f64>, schur: &mut Mat<f64>) {
         const THREADED_PAIRS: usize = 100_000;
         let n = self.order;
         let [p_sets, q_sets] = [p, q].map(|x| self.times_sets(x));
@@ -292,7 +292,7 @@ impl Terms {
                     products[n + 1 + at] =
                         set.iter().fold([0.0; 2], |sum, &r| [sum[0] + products[r][0], sum[1] + products[r][1]]);
                 }
-                add_pairs(&self.light[starts[c]..], products, factor * weight, column);
+                add_pairs(&self.light[starts[c]..], products, weight, column);
             }
         };
         let scratch = || vec![[0.0; 2]; n + 1 + self.sets.len()];
@@ -302,10 +302,10 @@ impl Terms {
             let mut products = scratch();
             schur.col_iter_mut().enumerate().for_each(|column| fill(&mut products, column));
         }
-        self.add_heavy_schur(factor, p, q, schur);
+        self.add_heavy_schur(p, q, schur);
     }
 
-    fn add_heavy_schur(&self, factor: f64, p: &Mat<f64>, q: &Mat<f64>, schur: &mut Mat<f64>) {
+    fn add_heavy_schur(&self, p: &Mat<f64>, q: &Mat<f64>, schur: &mut Mat<f64>) {
         if self.heavy.is_empty() {
             return;
         }
@@ -314,9 +314,9 @@ impl Terms {
         let mut done = 0;
         for own in self.heavy.chunk_by(|s, t| s.place == t.place) {
             a.fill(0.0);
-            own.iter().for_each(|term| self.add_term(term, factor, &mut a));
+            own.iter().for_each(|term| self.add_term(term, 1.0, &mut a));
             matmul(&mut half, Accum::Replace, p, &a, 1.0, Par::Seq);
-            matmul(&mut a, Accum::Replace, &half, q.transpose(), 1.0, Par::Seq);
+            matmul(&mut a, Accum::Replace, &half, q, 1.0, Par::Seq);
             super::semidefinite::symmetrize(&mut a);
             for other in self.light.iter().chain(&self.heavy[done..]) {
                 let (i, j) = (other.place as usize, own[0].place as usize);

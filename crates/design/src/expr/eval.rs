@@ -29,7 +29,7 @@ pub struct Evaluator<'a> {
     /// Receives the variables and constraints that functions need.
     pub program: Program,
     /// Factors by which Z would have to grow to match the constants that it is compared with, each with whether the
-    /// comparison is an equality.
+    /// comparison forces it to.
     pub sizes: Vec<(f64, bool)>,
     /// The innermost term that failed.
     culprit: Option<Range<usize>>,
@@ -81,9 +81,11 @@ impl<'a> Evaluator<'a> {
     /// Adds a constraint to the program.
     pub fn impose(&mut self, formula: &Formula) -> Result<()> {
         self.compare(formula, |this, relation, mut gap, size| {
-            this.note_size(&gap, relation == Relation::Equal);
+            this.note_size(&gap, relation == Relation::Equal || gap.matrix.constant().iter().any(|&x| x < 0.0));
             // A resistance is large where Z is small, so a solver's last digits would show as a miss.
             if gap.curvature == Curvature::Concave("resistance") {
+                this.sizes
+                    .extend(Some((gap.matrix.largest_weight() / size, true)).filter(|(ratio, _)| ratio.is_normal()));
                 gap = gap.plus(Affine::scalar(-2e-7 * size).into())?;
             }
             match relation {
@@ -165,10 +167,10 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    pub(super) fn note_size(&mut self, value: &Value, is_equality: bool) {
+    pub(super) fn note_size(&mut self, value: &Value, is_forced: bool) {
         let ratio = value.matrix.largest_constant() / value.matrix.largest_weight();
         if value.sized && ratio.is_normal() {
-            self.sizes.push((ratio, is_equality));
+            self.sizes.push((ratio, is_forced));
         }
     }
 

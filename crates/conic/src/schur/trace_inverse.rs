@@ -1,0 +1,171 @@
+//! The constraint trace(B' A^-1 B) <= t, for a block [A, B; B', tI] with a free corner.
+//!
+//! As a matrix inequality it needs a variable for each entry of the corner. Here it is A ≻ 0 and one smooth concave
+//! inequality s = t - τ² trace(B' A^-1 B) > 0, with a multiplier λ. As s is homogeneous in the weights, the Newton system
+//! keeps its form: the gradient of s stands for a row's coefficients, and its Hessian joins the Schur complement. With
+//! Π = τ² A^-1 B B' A^-1, that Hessian is 2 trace(A_i Π A_j A^-1), which is the kernel that a semidefinite block has.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
+
+use super::semidefinite::{Semidefinite, symmetrize};
+use super::{Cone, Part, Stage};
+use crate::dense::{axpy, dot};
+use crate::standard::{Block, Entry};
+
+pub struct TraceInverse {
+    a: Semidefinite,
+    b: Mat<f64>,
+    /// The coefficients of t, by place.
+    t: Vec<f64>,
+    /// The inequality counts this many times in the barrier, as the corner's rows would.
+    weight: f64,
+    par: Par,
+    pi: Mat<f64>,
+    scratch: Mat<f64>,
+    gradient: Vec<f64>,
+    s: f64,
+    lambda: f64,
+    target: f64,
+    ds: f64,
+    d_lambda: f64,
+    /// The step's weights, and the image of sym(A^-1 dA Π), which is minus half the gradient's change.
+    step: Vec<f64>,
+    bend: Vec<f64>,
+}
+
+impl TraceInverse {
+    pub fn new(block: &Block, variables: usize, par: Par) -> Self {
+        let (top, weight) = (block.order - block.corner, block.corner as f64);
+        let leading = |entries: &[Entry]| entries.iter().filter(|e| e.column < top).copied().collect::<Vec<_>>();
+        let trace =
+            |entries: &[Entry]| entries.iter().filter(|e| e.row >= top && e.row == e.column).map(|e| e.value).sum();
+        let coefficients = block.coefficients.iter().map(|(v, entries)| (*v, leading(entries))).collect();
+        let a =
+            Block { order: top, corner: 0, grounded: block.grounded, constant: leading(&block.constant), coefficients };
+        let a = Semidefinite::new(&a, variables, par);
+
+        let (mut b, mut t) = (Mat::zeros(top, block.corner), vec![0.0; variables + 2]);
+        block
+            .constant
+            .iter()
+            .filter(|e| e.row < top && e.column >= top)
+            .for_each(|e| b[(e.row, e.column - top)] = e.value);
+        block.coefficients.iter().for_each(|(v, entries)| t[*v] = trace(entries));
+        t[variables + 1] = trace(&block.constant);
+        // R makes s start at its weight, where X is the inverse of the starting A.
+        t[variables] = weight - t[variables + 1] + inner(&b, &(&a.x * &b));
+        let [pi, scratch] = std::array::from_fn(|_| Mat::zeros(top, top));
+        let [gradient, step, bend] = std::array::from_fn(|_| vec![0.0; variables + 2]);
+        Self {
+            a,
+            b,
+            t,
+            weight,
+            par,
+            pi,
+            scratch,
+            gradient,
+            s: weight,
+            lambda: 1.0,
+            target: 0.0,
+            ds: 0.0,
+            d_lambda: 0.0,
+            step,
+            bend,
+        }
+    }
+
+    /// How far s falls below its tangent over the whole step, to second order.
+    fn curvature(&self) -> f64 {
+        dot(&self.step, &self.bend).max(0.0)
+    }
+}
+
+fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
+    (0..a.ncols()).map(|c| dot(a.col_as_slice(c), b.col_as_slice(c))).sum()
+}
+
+impl Cone for TraceInverse {
+    fn degree(&self) -> usize {
+        self.a.degree() + self.weight as usize
+    }
+
+    fn scale_dual(&mut self, factor: f64) {
+        self.a.scale_dual(factor);
+        self.lambda *= factor;
+    }
+
+    fn factor(&mut self, weights: &[f64]) -> bool {
+        if !self.a.factor(weights) {
+            return false;
+        }
+        let (last, mut p) = (weights.len() - 1, Mat::zeros(self.b.nrows(), self.b.ncols()));
+        matmul(&mut p, Accum::Replace, &self.a.s_inverse, &self.b, weights[last], self.par);
+        matmul(&mut self.pi, Accum::Replace, &p, p.transpose(), 1.0, self.par);
+        let per_tau = inner(&self.b, &p);
+        self.s = dot(&self.t, weights) - weights[last] * per_tau;
+        self.gradient.copy_from_slice(&self.t);
+        self.a.terms.add_image(&self.pi, &mut self.gradient);
+        self.gradient[last] -= 2.0 * per_tau;
+        self.s > 0.0 && self.lambda > 0.0
+    }
+
+    fn add_image(&self, of: Part, image: &mut [f64]) {
+        self.a.add_image(of, image);
+        match of {
+            Part::Dual => axpy(image, self.lambda, &self.gradient),
+            Part::Target => axpy(image, self.target, &self.gradient),
+            Part::Step => {
+                axpy(image, self.d_lambda, &self.gradient);
+                axpy(image, -2.0 * self.lambda, &self.bend);
+            }
+        }
+    }
+
+    fn add_schur(&mut self, schur: &mut Mat<f64>) {
+        self.scratch.copy_from(&self.a.x);
+        (0..self.pi.ncols())
+            .for_each(|c| axpy(self.scratch.col_as_slice_mut(c), 2.0 * self.lambda, self.pi.col_as_slice(c)));
+        self.a.terms.add_schur(&self.scratch, &self.a.s_inverse, schur);
+        for c in (0..schur.ncols()).filter(|&c| self.gradient[c] != 0.0) {
+            axpy(&mut schur.col_as_slice_mut(c)[c..], self.lambda / self.s * self.gradient[c], &self.gradient[c..]);
+        }
+    }
+
+    fn aim(&mut self, centring: f64, trust: f64) {
+        self.a.aim(centring, trust);
+        let second_order = self.ds * self.d_lambda - self.lambda * self.curvature();
+        self.target = (self.weight * centring - trust * second_order) / self.s - self.lambda;
+    }
+
+    fn begin(&mut self, rho: f64, stage: Stage) {
+        self.a.begin(rho, stage);
+        self.ds = rho * self.s;
+        self.d_lambda = if stage.is_corrector { self.target } else { -self.lambda } - rho * self.lambda;
+        self.step.fill(0.0);
+        self.bend.fill(0.0);
+    }
+
+    fn extend(&mut self, weights: &[f64]) {
+        self.a.extend(weights);
+        let change = dot(&self.gradient, weights);
+        (self.ds, self.d_lambda) = (self.ds + change, self.d_lambda - self.lambda / self.s * change);
+        matmul(&mut self.scratch, Accum::Replace, &self.a.product, &self.pi, 1.0, self.par);
+        symmetrize(&mut self.scratch);
+        self.a.terms.add_image(&self.scratch, &mut self.bend);
+        axpy(&mut self.step, 1.0, weights);
+    }
+
+    /// At step α, s is at least its tangent less α² curvature / (1 + α a), where a is A's fastest relative fall.
+    fn inverse_step(&self, rough: bool) -> f64 {
+        let (a, dual) = self.a.least_changes(rough);
+        let (mean, half_gap) = ((a + self.ds / self.s) / 2.0, (a - self.ds / self.s) / 2.0);
+        ((half_gap * half_gap + self.curvature() / self.s).sqrt() - mean).max(-dual).max(-self.d_lambda / self.lambda)
+    }
+
+    fn advance(&mut self, step: f64) {
+        self.a.advance(step);
+        self.lambda += step * self.d_lambda;
+    }
+}
