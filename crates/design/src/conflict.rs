@@ -4,7 +4,7 @@ use cabra_conic as conic;
 use cabra_model::{Error, text};
 
 use crate::expr::Formula;
-use crate::sdp::Model;
+use crate::model::Model;
 use crate::task::Task;
 
 fn conflicts(

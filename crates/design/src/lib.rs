@@ -5,6 +5,8 @@ mod closed;
 mod conflict;
 mod expr;
 mod formulation;
+mod model;
+mod optimum;
 mod repair;
 mod sdp;
 mod snap;
@@ -28,6 +30,8 @@ use task::{Plan, Task};
 /// How far the user's own constraints may be missed, relative to what they compare. `diag(Z) == 2` seldom has an exact
 /// solution in doubles that is also valid, so unlike the convergence conditions these have a tolerance.
 const CONSTRAINT_TOLERANCE: f64 = 1e-6;
+/// Snapping may cost this share of the objective.
+const MOST_LOSS: f64 = 5e-6;
 /// Tasks that need more bytes than this are solved one at a time, each on all cores.
 const SIDE_BY_SIDE: f64 = 32e6;
 
@@ -101,7 +105,7 @@ fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
             result.inspect_err(|_| _ = first_failure.fetch_min(at, Ordering::Relaxed))
         })
     };
-    let is_small = |task: &Task| sdp::size(task).bytes(options.solver) < SIDE_BY_SIDE;
+    let is_small = |task: &Task| model::size(task).bytes(options.solver) < SIDE_BY_SIDE;
     let solved: Vec<_> = match plan.tasks.iter().all(is_small) {
         true => (0..total).into_par_iter().with_max_len(1).filter_map(work).collect(),
         false => (0..total).filter_map(work).collect(),
@@ -126,7 +130,7 @@ pub fn to_sdpa(spec: &Spec, only: Option<usize>) -> Result<String> {
         let plan = plan(spec, &structure)?;
         let classes = plan.class.iter().enumerate().filter(|(k, _)| only.is_none_or(|only| only == *k));
         let program = |(_, &class): (usize, &usize)| match &plan.tasks[class] {
-            task if task.method == Method::Sdp => Ok(sdp::Model::of(task, Solver::Auto)?.0.program),
+            task if task.method == Method::Sdp => Ok(model::Model::of(task, Solver::Auto)?.0.program),
             task => Err(Error::input(format!(
                 "{} uses `method: {}`, which has no SDP",
                 task.scope.subvector,
@@ -206,6 +210,12 @@ fn failure(error: conic::Error) -> Error {
         conic::Error::Failed(_) => ErrorKind::Solver,
     };
     Error::new(kind, error.to_string())
+}
+
+fn stalled(task: &Task, cause: impl ToString) -> Error {
+    Error::solver(format!("the solver failed on {}", task.scope.subvector)).detail(cause.to_string()).help(
+        "this happens when constraints leave almost no room, or numbers differ by many orders: loosen or rescale them",
+    )
 }
 
 fn too_large(subvector: &str, error: &conic::Error, solver: Solver) -> Error {
