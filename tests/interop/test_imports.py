@@ -73,7 +73,13 @@ def test_what_cannot_be_read_says_what_to_do(shell):
     np.savez("pickled.npz", Z=sparse(ARRAYS["Z"]))
     np.savez("complex.npz", Z=ARRAYS["Z"] * 1j)
     scipy.io.savemat("old.mat", ARRAYS, format="4")
-    for path, mend in [("pickled.npz", "toarray"), ("complex.npz", "astype"), ("old.mat", "-v7")]:
+    np.savez("misnamed.npz", Z=ARRAYS["Z"], betas=[1])
+    for path, mend in [
+        ("misnamed.npz", "`beta`"),
+        ("pickled.npz", "toarray"),
+        ("complex.npz", "astype"),
+        ("old.mat", "-v7"),
+    ]:
         assert mend in shell("cabra", "verify", path, status=2)
 
 

@@ -88,6 +88,19 @@ fn factors_match_independent_values_and_the_best_gamma_is_best() {
 }
 
 #[test]
+fn extreme_betas_and_a_class_of_one_operator_have_a_factor() {
+    let cases = [
+        ("{resolvents: 5, method: star, forwards: [{beta: 1e-4}, {beta: 1e4}, {beta: 10}]}", 10.0),
+        ("{resolvents: 6, forwards: [{beta: 0.001}]}", 1.0),
+    ];
+    for (spec, lipschitz) in cases {
+        let (parameters, class) = (design(spec).parameters, class(&[1.0], &[lipschitz]));
+        let [best, fixed] = [None, Some(1.0)].map(|gamma| contraction(&parameters, 1.0, gamma, &class).unwrap().factor);
+        assert!(0.9 < best && best <= fixed + 1e-6 && fixed < 1.0, "{best} {fixed}");
+    }
+}
+
+#[test]
 fn no_run_on_the_class_contracts_more_slowly() {
     let parameters = design(&spec_file("coupled")).parameters;
     let (structure, mut options) = (parameters.structure(), RunOptions::default());

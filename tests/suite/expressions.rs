@@ -12,6 +12,7 @@ fn expressions_have_their_values() {
         ("lambda_max(Z) + 10 * lambda_2(W)", 13.0),
         ("resistance(Z)", 4.0 / 3.0),
         ("slem(Z)", 0.5),
+        ("sum(1 / d)", 1.75),
         ("norm(Z) - norm(-Z) + norm(K)", 0.625f64.sqrt()),
         ("norm(Z[1..2, :])", (4.0 + 13f64.sqrt()).sqrt()),
         ("norm_fro(Z) * norm_fro(Z)", 10.0),

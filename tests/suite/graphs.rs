@@ -30,7 +30,9 @@ edge [ source 4 target 2 ] edge [ source 2 target 7 ] edge [ source 7 target 0 ]
 {{"source": 2, "target": "c", "weight": 3}}, {{"source": "c", "target": [0, 1]}}, {{"source": 2, "target": [0, 1]}}]}}"#
         )
     };
-    let cases: [(&str, &str, &str, &str); 17] = [
+    let cases: [(&str, &str, &str, &str); 19] = [
+        ("g.json", "[[1, 2], [2, 3], [3, 4], [4, 2]]", "1 2 3 4", ""),
+        ("g.csv", "branch,fbus,tbus\n1,2,4\n2,3,2\n3,4,3\n4,1,2\n", "1 2 3 4", "column 2 to column 3"),
         ("g.graphml", GRAPHML, "9 3 5 1", "merged 1 parallel link; dropped 1 self-loop"),
         ("g.gml", gml, "4 2 7 0", "directed"),
         ("g.json", &node_link("links"), "a 2 c [0,1]", ""),
@@ -79,6 +81,8 @@ fn a_faulty_graph_is_refused_at_its_place() {
         ("g.csv", "0,1,0,0\n1,0,1\n0,1,0,1\n0,1,1,0\n", "line 2"),
         ("g.csv", "0,1,0,0\n1,0,NaN,1\n0,1,0,1\n0,1,1,0\n", "line 2, column 3"),
         ("g.csv", "0,1,1,\n1,0,1,\n1,1,0,\n1,0,1,\n", "must be square"),
+        ("g.csv", "line,here,there\n1,2,4\n2,3,1\n3,4,1\n4,1,2\n", "columns are ambiguous"),
+        ("g.txt", "p edge 4 3\ne 1 2\ne 2 3\ne 3 4\n", "columns are ambiguous"),
         ("g.gml", "graph [ node [ id 1 ] node [ id 1 ] ]", "two nodes have the id `1`"),
         ("g.gml", "graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "ends at `2`"),
         ("g.gml", "graph [\n node [ id 1 ", "line 2"),

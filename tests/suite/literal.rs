@@ -37,7 +37,7 @@ fn literal_optimum(parameters: &Parameters, c: f64) -> f64 {
     let t = program.vector(1);
     program.require(Cone::PSD, t.spread(&Affine::identity(n)).plus(-1.0, &z));
     program.minimize(t.plus(0.1, &w.rearranged(1, 1, |r, c| (r == c).then_some((0, 0)))));
-    cabra_conic::solve(&program, &Options { solver: Solver::Clarabel, progress: None }).unwrap().objective
+    cabra_conic::solve(&program, &Options { solver: Solver::Clarabel, ..Options::default() }).unwrap().objective
 }
 
 #[test]

@@ -6,7 +6,14 @@ use crate::common::*;
 fn each_refusal_says_why() {
     let coupled =
         "subvectors: 5\nresolvents: [{uses: [3, 4, 5]}, {uses: [2, 3]}, {uses: [1, 2, 5]}, {uses: [1, 4, 5]}]\n";
-    let cases: [(String, i32, &[&str]); 16] = [
+    let cases: [(String, i32, &[&str]); 19] = [
+        ("{resolvents: 4, forwards: 1, subject_to: 'Q[2, 1] == 1'}".into(), 1, &["B1 cutoff 2", "another `cutoff`"]),
+        ("{resolvents: 4, subject_to: Z << 3}".into(), 1, &["`3 * I`"]),
+        (
+            "{resolvents: 5, graph: {shape: ring}, forwards: 2, minimize: 'Z[1, 1]'}".into(),
+            1,
+            &["never reaches a best value"],
+        ),
         ("{subvectors: 2, resolvents: [{}, {uses: [1]}]}".into(), 1, &["y2 is used by only A1"]),
         (
             "{subvectors: 2, graph: {shape: path}, resolvents: [{}, {}, {uses: [1]}, {}]}".into(),

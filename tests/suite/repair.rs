@@ -49,7 +49,7 @@ fn the_result_is_the_nearest() {
 fn what_cannot_be_repaired_is_explained() {
     let late = "Z: [8 -4 -4; -4 8 -4; -4 -4 8], K: [.5 .5 0], Q: [0; .5; .5]";
     for (text, reason) in
-        [("Z: [1 -1 0; -1 1 0; 0 0 0]".into(), "{A1, A2}, {A3}"), (format!("{{{late}}}"), "state its `cutoff`")]
+        [("Z: [1 -1 0; -1 1 0; 0 0 0]".into(), "{A1, A2} and {A3}"), (format!("{{{late}}}"), "state its `cutoff`")]
     {
         let error = cabra::repair(&parameters(&text)).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Infeasible);

@@ -182,6 +182,17 @@ fn the_command_tests_compares_and_plots_without_a_problem_file() {
 }
 
 #[test]
+fn the_defaults_converge_at_any_beta_and_a_small_scale_is_not_convergence() {
+    let folder = Folder::new();
+    for beta in ["1e-6", "1e4", "1e9"] {
+        folder.design("p.json", &format!("{{resolvents: 4, forwards: [{{beta: {beta}}}]}}"));
+        let run = folder.cabra(0, "run p.json --iterations 2000 --json").json();
+        assert!(run["error"].as_f64().unwrap() < 1e-6 && run["warnings"] == serde_json::json!([]), "{run}");
+    }
+    folder.cabra(1, "run p.json --alpha 1 --iterations 2000");
+}
+
+#[test]
 fn the_decentralized_form_counts_scalars_and_keeps_to_the_graph() {
     let folder = Folder::new();
     folder.design("p.json", "{resolvents: 5, graph: {shape: ring}}");

@@ -35,6 +35,17 @@ fn input_past_a_limit_is_refused() {
 }
 
 #[test]
+fn a_few_bytes_cannot_stand_for_gigabytes() {
+    let folder = Folder::new();
+    folder.write("big.mtx", "%%MatrixMarket matrix coordinate real general\n4000 4000 0\n");
+    folder.write("many.yaml", format!("subvectors: [{}]", ["{Z: big.mtx}"; 30].join(", ")));
+    assert_eq!(cabra::read_parameters(folder.path("many.yaml")).unwrap_err().kind(), ErrorKind::Limit);
+    let ranges: String = (0..50).map(|at| format!("# name: r{at}\n# type: range\n1 3e7 1\n")).collect();
+    folder.write("p.mat", format!("{ranges}# name: Z\n# type: matrix\n# rows: 2\n# columns: 2\n 1 -1\n -1 1\n"));
+    folder.cabra(0, "verify p.mat");
+}
+
+#[test]
 fn a_long_sum_is_not_deep() {
     assert_near(
         design(&format!("resolvents: 2\nminimize: {}", vec!["Z[1, 1]"; 5000].join(" + "))).outcomes[0].objective,

@@ -56,7 +56,7 @@ fn every_encoding_gives_the_same_names() {
 
 #[test]
 fn a_fault_or_an_ambiguity_is_refused_at_its_place() {
-    let cases: [(&str, &str, &[&str]); 17] = [
+    let cases: [(&str, &str, &[&str]); 18] = [
         ("p.yaml", "Z: [1 -1; -1 1]\nZ: [2 -2; -2 2]", &["duplicate key `Z`"]),
         ("p.json", "{\"Z\": [[1, -1], [-1, 1]],\n\"Z\": 1}", &["duplicate key `Z`"]),
         ("p.yaml", "Z:\n- [1, -1]\n- [-1]", &["line 2", "row 2 has 1 entries"]),
@@ -71,6 +71,7 @@ fn a_fault_or_an_ambiguity_is_refused_at_its_place() {
         ("Z.csv", "N/A,-0.5,-1\n-0.5,0.5,0\n-1,0,1", &["line 1, column 1"]),
         ("Z.csv", ",-0.5,-1\n-0.5,0.5,0\n-1,0,1", &["line 1, column 1"]),
         ("p.json", "{\"Z\": [[1, -1], [-1, 1]], \"W\": null}", &["empty"]),
+        ("Z.csv", "A2,1,-1\nA1,-1,1", &["out of order"]),
         ("Z.tsv", "1,500\t-1,500\n-1,500\t1,500", &["ambiguous"]),
         ("Z.csv", "1.500;-0,5\n-0,5;1", &["ambiguous"]),
         ("Z.csv", ",b,a\na,1,-1\nb,-1,1", &["different orders"]),

@@ -16,7 +16,7 @@ fn a_failure_has_its_name_a_witness_and_a_mend() {
             "z_sum",
             &["row 2 (A2) of Z sums to 0.25", "set Z[A2, A2] to 1"],
         ),
-        (format!("{{{TRIANGLE}, W: [1 -1 0; -1 1 0; 0 0 0]}}"), "w_connected", &["{A1, A2}, {A3}"]),
+        (format!("{{{TRIANGLE}, W: [1 -1 0; -1 1 0; 0 0 0]}}"), "w_connected", &["{A1, A2} and {A3}"]),
         (
             format!("{{{TRIANGLE}, W: [0 -1 1; -1 2 -1; 1 -1 0]}}"),
             "w_connected",
@@ -113,6 +113,28 @@ fn steps_are_checked_against_the_range_that_the_matrices_allow() {
         &["gamma < 1.9", "paper's range is gamma < 1."],
     );
     folder.cabra(0, "verify loose.yaml --alpha 20 --gamma 0.9");
+}
+
+#[test]
+fn a_proof_is_not_fooled_by_rounding_around_it() {
+    let (folder, u) = (Folder::new(), 2f64.powi(-30));
+    // The limit on gamma is exactly 6, and is computed with an error near 1e-7.
+    let path = |a: f64, b: f64| format!("[{a:e} -{a:e} 0; -{a:e} {:e} -{b:e}; 0 -{b:e} {b:e}]", a + b);
+    folder.write("steep.yaml", format!("{{Z: {}, W: {}}}", path(3.0 * u, 4.0), path(u, 1.0)));
+    folder.cabra(0, "verify steep.yaml --exact --gamma 5.9");
+    folder.cabra(1, "verify steep.yaml --exact --gamma 6");
+    // M'M has -u² off the path, which its rounded product does not show.
+    folder.write(
+        "m.yaml",
+        format!("{{graph: {{shape: path}}, Z: {}, M: [{} -2 {}; 1 0 -1]}}", path(8.0, 8.0), 1.0 + u, 1.0 - u),
+    );
+    assert_eq!(folder.cabra(1, "verify m.yaml --exact --json").json()["failed"], json!(["pattern"]));
+    // A huge Z is no excuse for what W misses.
+    folder.write("p.yaml", format!("{{Z: {}, W: {}}}", path(1e9, 1e9), path(1.0, 1.0)));
+    for constraint in ["lambda_2(W) >= 5", "resistance(Z) <= 1e-10"] {
+        folder.write("s.yaml", format!("{{resolvents: 3, subject_to: {constraint}}}"));
+        folder.cabra(1, "verify p.yaml --spec s.yaml");
+    }
 }
 
 #[test]

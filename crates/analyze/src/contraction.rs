@@ -71,6 +71,7 @@ pub fn contraction(parameters: &Parameters, alpha: f64, gamma: Option<f64>, clas
     let mut program = Program::default();
     // ρ² - 1, which keeps a factor near one accurate.
     let excess = program.vector(1);
+    program.require(Cone::NonNegative, Affine::scalar(1.0).plus(1.0, &excess));
     let step = gamma.map_or_else(|| program.vector(1), Affine::scalar);
     let mut multiplier = || {
         let variable = program.vector(1);
@@ -96,6 +97,8 @@ pub fn contraction(parameters: &Parameters, alpha: f64, gamma: Option<f64>, clas
         // v, b and the operators' values are in units that make Z of order one.
         let size = x.z().trace() / n as f64;
         let (z, w, unit) = (x.z() / size, x.w() / size, alpha / size);
+        // A very cocoercive step has small outputs.
+        let b_unit = |t: usize| (unit / structure.forwards()[steps[t]].beta).min(1.0).sqrt();
         let (at_x, at_b, order) = (r, r + n, r + n + m);
         let mut block =
             Affine::zeros(order + if gamma.is_none() { r } else { 0 }, order + if gamma.is_none() { r } else { 0 });
@@ -127,7 +130,7 @@ pub fn contraction(parameters: &Parameters, alpha: f64, gamma: Option<f64>, clas
             let value: Linear = own_v
                 .into_iter()
                 .chain(from_x)
-                .chain((0..m).map(|t| (at_b + t, -x.q()[(s, t)])))
+                .chain((0..m).map(|t| (at_b + t, -x.q()[(s, t)] * b_unit(t))))
                 .filter(|term| term.1 != 0.0)
                 .collect();
             let (point, (mu, lipschitz), (monotone, bounded)) = (vec![(at_x + s, 1.0)], class[i], resolvents[i]);
@@ -142,14 +145,16 @@ pub fn contraction(parameters: &Parameters, alpha: f64, gamma: Option<f64>, clas
         }
         for (t, &j) in steps.iter().enumerate() {
             let (output, input): (Linear, Linear) =
-                (vec![(at_b + t, 1.0)], (0..n).map(|s| (at_x + s, x.k()[(t, s)])).collect());
+                (vec![(at_b + t, b_unit(t))], (0..n).map(|s| (at_x + s, x.k()[(t, s)])).collect());
             add_product(&mut block, forwards[j], -1.0, &output, &input);
             add_product(&mut block, forwards[j], structure.forwards()[j].beta / unit, &output, &output);
         }
         program.require(Cone::PSD, block);
     }
     program.minimize(excess);
-    let solution = conic::solve(&program, &conic::Options::default()).map_err(failure)?;
+    // Where mu equals the Lipschitz constant the optimum is not attained, and solvers stop short of their usual accuracy.
+    let solution =
+        conic::solve(&program, &conic::Options { tolerance: Some(1e-4), ..Default::default() }).map_err(failure)?;
     Ok(Contraction { factor: (1.0 + solution.objective).max(0.0).sqrt(), gamma: step.at(&solution.point)[0] })
 }
 

@@ -7,10 +7,10 @@ use sprs::TriMat;
 use crate::eliminate::Row;
 use crate::solve::Accuracy;
 use crate::standard::{Entry, Standard};
-use crate::{Error, Progress};
+use crate::{Error, Options};
 
 /// The point and the number of iterations.
-pub fn solve(standard: &Standard, progress: Option<Progress>) -> Result<(Vec<f64>, usize), Error> {
+pub fn solve(standard: &Standard, options: &Options) -> Result<(Vec<f64>, usize), Error> {
     let plain = standard.clone().without_corners();
     let (a, b, cones) = constraints(&plain);
     let mut cost = vec![0.0; plain.variables];
@@ -28,7 +28,7 @@ pub fn solve(standard: &Standard, progress: Option<Progress>) -> Result<(Vec<f64
     let quadratic = CscMatrix::zeros((plain.variables, plain.variables));
     let mut solver = DefaultSolver::new(&quadratic, &cost, &a, &b, &cones, settings)
         .map_err(|error| Error::Failed(format!("Clarabel refused the problem: {error}")))?;
-    if let Some(progress) = progress {
+    if let Some(progress) = options.progress.clone() {
         solver.set_termination_callback(move |info: &DefaultInfo<f64>| {
             progress(info.iterations as usize, info.gap_rel);
             false
@@ -45,7 +45,7 @@ pub fn solve(standard: &Standard, progress: Option<Progress>) -> Result<(Vec<f64
     match found.status {
         SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Err(Error::Infeasible),
         SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => Err(Error::Unbounded),
-        _ if accuracy.is_enough() => {
+        _ if accuracy.is_enough(options) => {
             found.x.truncate(standard.variables);
             Ok((found.x, found.iterations as usize))
         }

@@ -40,6 +40,8 @@ pub struct Options {
     pub solver: Solver,
     /// Called once in each iteration.
     pub progress: Option<Progress>,
+    /// The relative error to accept from a solver that can get no further, if not 1e-6.
+    pub tolerance: Option<f64>,
 }
 
 /// An optimal point.
@@ -101,9 +103,9 @@ impl Accuracy {
         if (self.gap + self.objective + self.residual).is_finite() { error } else { f64::INFINITY }
     }
 
-    pub fn is_enough(self) -> bool {
-        let near_zero = self.gap <= 10.0 * Self::ENOUGH * Self::FLOOR && self.residual <= Self::ENOUGH;
-        self.error() <= Self::ENOUGH || near_zero
+    pub fn is_enough(self, options: &Options) -> bool {
+        let enough = options.tolerance.unwrap_or(Self::ENOUGH);
+        self.error() <= enough || (self.gap <= 10.0 * enough * Self::FLOOR && self.residual <= enough)
     }
 }
 
@@ -120,8 +122,8 @@ pub fn solve(program: &Program, options: &Options) -> Result<Solution, Error> {
         require_memory(size.bytes(solver))?;
         let run = || match solver {
             _ if standard.variables == 0 && standard.blocks.is_empty() => Ok((vec![], 0)),
-            Solver::Clarabel => clarabel::solve(standard, options.progress.clone()),
-            _ => schur::solve(standard, options.progress.as_ref()),
+            Solver::Clarabel => clarabel::solve(standard, options),
+            _ => schur::solve(standard, options),
         };
         let panicked = |_| Err(Error::Failed(format!("the {} solver broke down", solver.name())));
         let (point, iterations) = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(panicked)?;

@@ -1,6 +1,6 @@
 //! Holds given parameters against a spec.
 
-use cabra_model::text::{list, number};
+use cabra_model::text::{exact, list, number};
 use cabra_model::{Parameters, Result, Spec, Structure, spectrum};
 use cabra_verify::{Check, Condition, Report, VerifyOptions, check_pattern, verify};
 
@@ -31,18 +31,17 @@ pub fn audit(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
         return Ok(Audit { report, objectives: vec![] });
     }
 
+    let tolerance = if options.exact { 0.0 } else { options.tolerance };
     let (mut checks, mut structure) = (vec![], spec.structure.clone());
     for (j, (own, asked)) in given.forwards().iter().zip(spec.structure.forwards()).enumerate() {
-        if (own.beta - asked.beta).abs() > cabra_verify::DEFAULT_TOLERANCE * asked.beta {
-            let witness =
-                format!("{} has beta {}, but the spec says {}", own.name, number(own.beta), number(asked.beta));
+        if (own.beta - asked.beta).abs() > tolerance * asked.beta {
+            let witness = format!("{} has beta {}, but the spec says {}", own.name, exact(own.beta), exact(asked.beta));
             checks.push(fault(None, witness, "give it the spec's beta, and verify again"));
         }
         let known = own.node.clone().filter(|node| structure.site(&Some(node.clone())).is_some());
         let node = asked.node.clone().or(known).or_else(|| best_node(parameters, &structure, j));
         structure.place(j, asked.cutoff, node);
     }
-    let tolerance = if options.exact { 0.0 } else { options.tolerance };
     checks.push(check_pattern(parameters, &structure, spec.block_of.as_deref(), tolerance));
 
     let (plan, mut objectives) = (Plan::new(spec, &structure, false).map_err(|error| spec.blame(error))?, vec![]);

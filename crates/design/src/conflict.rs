@@ -65,13 +65,20 @@ pub fn explain(task: &Task, scale: f64, options: &conic::Options) -> Error {
     let error = guilty.iter().map(line).fold(Error::infeasible(message), Error::detail);
     let lower = c / 100.0;
     let mut bounds = vec![format!("lambda_2(W) >= {}", text::number(c))];
-    bounds.extend((!task.scope.betas.is_empty()).then(|| "Z >> U".to_owned()));
+    bounds.extend((!task.scope.betas.is_empty()).then(|| "Z >> U, the zeros that cutoffs require".to_owned()));
     bounds.extend(
         (task.pattern.z.len() * 2 < task.pattern.n * (task.pattern.n - 1))
             .then(|| "the zeros that graph and blocks require".to_owned()),
     );
     let relax = if guilty.len() == 1 { "relax or remove it" } else { "relax or remove one of them" };
     let error = error.detail(format!("valid parameters have zero row sums, Z >> W, {}", bounds.join(", ")));
+    if guilty.iter().any(|formula| {
+        ["<<", ">>"].iter().any(|order| {
+            formula.source.text.split(order).skip(1).any(|side| side.trim().parse::<f64>().is_ok_and(|x| x != 0.0))
+        })
+    }) {
+        return error.help("a bare number fills every entry: for a multiple of the identity write, say, `3 * I`");
+    }
     match conflicts(task, &guilty, lower, scale, options) {
         Some(false) => {
             error.help(format!("{relax}, or lower `connectivity`: {} is enough", text::rounded(lower * 0.95, 2)))

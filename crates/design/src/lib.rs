@@ -30,8 +30,6 @@ use task::{Plan, Task};
 /// How far the user's own constraints may be missed, relative to what they compare. `diag(Z) == 2` seldom has an exact
 /// solution in doubles that is also valid, so unlike the convergence conditions these have a tolerance.
 const CONSTRAINT_TOLERANCE: f64 = 1e-6;
-/// Snapping may cost this share of the objective.
-const MOST_LOSS: f64 = 5e-6;
 /// Tasks that need more bytes than this are solved one at a time, each on all cores.
 const SIDE_BY_SIDE: f64 = 32e6;
 
@@ -96,7 +94,7 @@ fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         let done = done.clone();
         Arc::new(move |iteration, gap| tell(done.load(Ordering::Relaxed), total, iteration, gap)) as conic::Progress
     });
-    let options = conic::Options { solver: options.solver, progress };
+    let options = conic::Options { solver: options.solver, progress, tolerance: None };
     // Tasks after a failure are dropped, but not those before it, so that the error is the same in every run.
     let work = |at: usize| {
         (at < first_failure.load(Ordering::Relaxed)).then(|| {
@@ -110,10 +108,16 @@ fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         true => (0..total).into_par_iter().with_max_len(1).filter_map(work).collect(),
         false => (0..total).filter_map(work).collect(),
     };
-    let solved = solved.into_iter().collect::<Result<Vec<_>>>()?;
+    let chosen = choices(&spec.structure, &structure);
+    let solved = solved.into_iter().collect::<Result<Vec<_>>>().map_err(|error| match &chosen {
+        Some(chosen) if error.kind() == ErrorKind::Infeasible => {
+            error.detail(format!("cabra {chosen}; another `cutoff` or `node`, if you state it, may work"))
+        }
+        _ => error,
+    })?;
 
     let (matrices, outcomes) = plan.class.iter().map(|&class| solved[class].clone()).unzip();
-    let notes = choices(&spec.structure, &structure).into_iter().chain(plan.notes).collect();
+    let notes = chosen.into_iter().chain(plan.notes).collect();
     let parameters = Parameters::shared(structure.clone(), matrices)?;
     // Snapping has had each subvector's matrices proved. What is left are the conditions across subvectors.
     let pattern = cabra_verify::check_pattern(&parameters, &structure, spec.block_of.as_deref(), 0.0);
@@ -219,7 +223,7 @@ fn stalled(task: &Task, cause: impl ToString) -> Error {
 }
 
 fn too_large(subvector: &str, error: &conic::Error, solver: Solver) -> Error {
-    Error::new(ErrorKind::Limit, format!("the SDP of {subvector} is too large: {error}")).help(match solver {
+    Error::new(ErrorKind::Limit, format!("the design of {subvector} is too large: {error}")).help(match solver {
         Solver::Clarabel => "leave out `--solver clarabel`: the Schur solver needs far less",
         _ => "each allowed link is a variable: give a sparser `graph`, or use a closed form such as `method: uniform`",
     })

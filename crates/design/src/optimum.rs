@@ -5,7 +5,7 @@ use cabra_model::{Error, ErrorKind, Result};
 
 use crate::model::Model;
 use crate::task::Task;
-use crate::{MOST_LOSS, conflict, stalled, too_large};
+use crate::{conflict, stalled, too_large};
 
 /// A solution this many times larger or smaller than the scale is solved again at its own scale.
 const OFF_SCALE: f64 = 300.0;
@@ -71,11 +71,13 @@ pub fn solve_at_own_scale(task: &Task, options: &conic::Options) -> Result<Solve
             return Err(endless(task));
         }
         let Some(next) = solve_at(task, scale * ratio, options) else { break };
-        // An objective that did not grow with Z is lost in the larger scale. Either it improved all the same, or the
-        // earlier solution is the more accurate.
+        // An objective that drove Z up without growing with it has its best value at infinity.
         let (before, after) = (solution.objective, next.2.objective);
-        if model.objective_size(before) == before.abs() && next.0.objective_size(after) > 10.0 * after.abs() {
-            return if after < before - MOST_LOSS * before.abs() { Err(endless(task)) } else { Ok(solved) };
+        if ratio > 1.0
+            && model.objective_size(before) == before.abs()
+            && next.0.objective_size(after) > 10.0 * after.abs()
+        {
+            return Err(endless(task));
         }
         solved = next;
     }

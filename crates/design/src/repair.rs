@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cabra_conic::{self as conic, Affine, Cone, dense};
 use cabra_model::{Error, Matrices, Matrix, Parameters, Pattern, Result, components, spectrum, text};
-use cabra_verify::{Effort, Status, VerifyOptions, check_cutoffs, prove, verify};
+use cabra_verify::{Effort, check_cutoffs, prove};
 
 use crate::expr::Evaluator;
 use crate::failure;
@@ -50,8 +50,7 @@ pub fn repair(parameters: &Parameters) -> Result<Repair> {
     for (k, old) in parameters.matrices().enumerate() {
         let (used, allowed, betas) = (Pattern::of(old), Pattern::new(&structure, None, k), structure.betas(k));
         let pattern = within(&used, &allowed);
-        let own_factor_holds = || old.m().is_none() || is_proven(parameters, k);
-        let new = if pattern == used && prove(old, &betas, Effort::Full).is_ok() && own_factor_holds() {
+        let new = if pattern == used && prove(old, &betas, Effort::Full).is_ok() {
             old.clone()
         } else {
             require_repairable(
@@ -76,11 +75,6 @@ pub fn repair(parameters: &Parameters) -> Result<Repair> {
     })
 }
 
-fn is_proven(parameters: &Parameters, k: usize) -> bool {
-    let holds = |check: &cabra_verify::Check| check.subvector != Some(k) || check.status == Status::Holds;
-    verify(parameters, &VerifyOptions::exact()).is_ok_and(|report| report.checks().iter().all(holds))
-}
-
 fn beyond_repair(reason: String) -> Error {
     Error::infeasible("these parameters cannot be repaired without changing their zeros").detail(reason)
 }
@@ -102,10 +96,9 @@ fn require_repairable(pattern: &Pattern, subvector: &str, resolvents: &[&str], f
     for (name, links) in [("W", &pattern.w), ("Z", &pattern.z)] {
         let groups = components(pattern.n, links.iter().copied());
         if groups.len() > 1 {
-            let shown = groups.iter().map(|group| format!("{{{}}}", text::list(group.iter().map(|&s| resolvents[s]))));
             return Err(beyond_repair(format!(
                 "{name} of {subvector} falls into groups that are not connected: {}",
-                text::list(shown)
+                text::groups(&groups, resolvents)
             ))
             .help(format!("give {name} a non-zero entry between the groups")));
         }

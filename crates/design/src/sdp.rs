@@ -10,8 +10,10 @@ use crate::optimum::solve_at_own_scale;
 use crate::snap::{Growth, snap, tidied};
 use crate::task::Task;
 use crate::weights::{Draft, Laplacian};
-use crate::{CONSTRAINT_TOLERANCE, MOST_LOSS, stalled};
+use crate::{CONSTRAINT_TOLERANCE, stalled};
 
+/// Snapping may cost this share of the objective.
+const MOST_LOSS: f64 = 5e-6;
 /// A loss this small ends the search for a better snap.
 const NEGLIGIBLE: f64 = 2e-7;
 

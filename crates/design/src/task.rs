@@ -68,9 +68,15 @@ impl Task<'_> {
         let cost = evaluator.objective(&self.objective, self.maximize)?.constant()[0];
         let mut violations = vec![];
         for formula in &self.constraints {
-            let (miss, size) = evaluator.violation(formula)?;
-            let natural = if formula.mentions("Z") || formula.mentions("W") { x.z().amax() } else { 1.0 };
-            violations.push((formula.as_ref(), miss, if miss > 0.0 { miss / size.max(natural) } else { 0.0 }));
+            let sizes = [("Z", x.z().amax()), ("W", x.w().amax()), ("K", 1.0), ("Q", 1.0)];
+            let natural = sizes
+                .into_iter()
+                .filter(|(name, _)| formula.mentions(name))
+                .fold(0.0, |most, (_, size)| size.max(most));
+            // These two do not grow with their argument.
+            let is_proportional = !formula.mentions("resistance") && !formula.mentions("slem");
+            let (miss, relative) = evaluator.violation(formula, if is_proportional { natural } else { 0.0 })?;
+            violations.push((formula.as_ref(), miss, relative));
         }
         Ok(Score { cost, violations })
     }
@@ -79,6 +85,9 @@ impl Task<'_> {
     fn fingerprint(&self) -> (Vec<String>, Vec<u64>) {
         let shape = [self.method as u64, u64::from(self.maximize), self.stated_connectivity.unwrap_or(-1.0).to_bits()];
         let mut numbers: Vec<u64> = self.scope.betas.iter().map(|beta| beta.to_bits()).chain(shape).collect();
+        numbers.extend(
+            self.blocks.iter().flatten().filter(|_| self.method == Method::TwoBlock).map(|&block| block as u64),
+        );
         let operators = || self.scope.resolvents.iter().chain(&self.scope.forwards);
         let names = self.formulas().flat_map(|formula| formula.names.iter().chain(&formula.index_names));
         for name in names.map(String::as_str).chain((self.method == Method::Sinkhorn).then_some("diagonal")) {
@@ -141,8 +150,14 @@ impl<'a> Plan<'a> {
             let goals = || own.iter().chain([&common]);
             let method = goals().find_map(|parsed| parsed.goal.method).unwrap_or_default();
             let users = structure.resolvents_of(k);
-            if will_solve && method == Method::Sdp && structure.network().is_none() && spec.block_of.is_none() {
-                let size = Size { variables: users.len() * (users.len() - 1) / 2, ..Size::default() };
+            if will_solve && structure.network().is_none() {
+                // Before the pattern is built. Blocks leave Z or W at least half of the pairs.
+                let variables = if method == Method::Sdp {
+                    users.len() * (users.len() - 1) / if spec.block_of.is_some() { 4 } else { 2 }
+                } else {
+                    0
+                };
+                let size = Size { variables, equalities: 0, orders: vec![users.len(); 2] };
                 require_memory(size.bytes(Solver::Schur)).map_err(|error| too_large(name, &error, Solver::Auto))?;
             }
             let (pattern, id) = by_sets
@@ -186,6 +201,11 @@ impl<'a> Plan<'a> {
                 plan.firsts.push(k);
             }
             plan.class.push(class);
+        }
+        if let Some(idle) =
+            common.constraints.iter().find(|f| structure.forwards().is_empty() && (f.mentions("K") || f.mentions("Q")))
+        {
+            plan.notes.push(format!("`{}` is skipped: the spec has no `forwards`", idle.source.text));
         }
         for (at, names) in skipped {
             let text = &common.constraints[at].source.text;

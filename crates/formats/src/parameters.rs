@@ -67,6 +67,7 @@ pub struct SubvectorEntry {
 impl Reader {
     /// Reads parameters from JSON, YAML, npz or mat, a folder of matrix files, or one matrix file that holds Z.
     pub fn parameters(&mut self, path: &Path) -> Result<Parameters> {
+        self.entries = 0;
         let mut read = || {
             let file = if path.is_dir() {
                 let arrays = self.folder(path)?;
@@ -91,7 +92,12 @@ impl Reader {
             let arrays = self.arrays(bytes, path, "Z")?;
             return self.assemble(arrays);
         }
-        document::parse(&self.decode(bytes, path)?, FORMAT)
+        let text = self.decode(bytes, path)?;
+        document::parse(&text, FORMAT).map_err(|error| match crate::spec::is_spec(&text) {
+            true => Error::input("this is a spec, but parameters are needed")
+                .help("`cabra design` turns it into parameters"),
+            false => error,
+        })
     }
 
     fn build(&mut self, mut file: ParametersFile, folder: &Path) -> Result<Parameters> {

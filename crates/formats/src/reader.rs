@@ -13,6 +13,8 @@ pub struct Reader {
     pub notes: Vec<String>,
     /// Every file that was read.
     pub files: Vec<PathBuf>,
+    /// The entries of the matrices read from files so far, which a few bytes can make large.
+    pub(crate) entries: usize,
 }
 
 pub fn io_error(verb: &str, path: &Path, error: &std::io::Error) -> Error {

@@ -86,6 +86,10 @@ shapes!(MethodName, "a method's name", Any<Never, Never>, |value| {
     Method::ALL.iter().find(|(_, known)| *known == name).map(|&(method, _)| Some(Self(method))).ok_or_else(unknown)
 }, |_| {"enum": Method::ALL.map(|(_, name)| name)});
 
+pub fn is_spec(text: &str) -> bool {
+    document::typed::<SpecFile>(text).is_ok()
+}
+
 /// The JSON Schema of specs.
 pub fn spec_schema() -> String {
     format!("{:#}\n", schemars::schema_for!(SpecFile).as_value())

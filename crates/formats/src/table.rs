@@ -36,7 +36,7 @@ pub fn is_numeric(cell: &str) -> bool {
 }
 
 /// Whether the cells count up from 0 or from 1.
-fn count_up<'a>(cells: impl Iterator<Item = &'a String> + Clone) -> bool {
+pub fn count_up<'a>(cells: impl Iterator<Item = &'a String> + Clone) -> bool {
     (0..2).any(|first| cells.clone().zip(first..).all(|(cell, at)| number::lenient(cell) == Some(f64::from(at))))
 }
 

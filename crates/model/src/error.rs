@@ -42,6 +42,11 @@ struct Parts {
 }
 
 impl Error {
+    /// An error of the kind [`ErrorKind::Input`], as an operator's `prepare` returns for data that does not fit.
+    pub fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
     /// What kind of error this is.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -57,10 +62,6 @@ impl Error {
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Parts { kind, message: message.into(), file: None, place: None, details: vec![], help: None }))
-    }
-
-    pub fn input(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Input, message)
     }
 
     pub fn infeasible(message: impl Into<String>) -> Self {

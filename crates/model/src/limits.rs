@@ -13,17 +13,17 @@ pub struct Limit {
 /// Resolvents, forward steps or graph nodes, each.
 pub const OPERATORS: Limit = Limit { most: 100_000, what: "operators or nodes" };
 /// Subvectors.
-pub const SUBVECTORS: Limit = Limit { most: 1_000_000, what: "subvectors" };
+pub const SUBVECTORS: Limit = Limit { most: 200_000, what: "subvectors" };
 /// The lengths of all `uses` lists together.
-pub const USES: Limit = Limit { most: 20_000_000, what: "pairs of an operator and a subvector that it uses" };
+pub const USES: Limit = Limit { most: 5_000_000, what: "pairs of an operator and a subvector that it uses" };
 /// Resolvents, or forward steps, that share one subvector.
-pub const ORDER: Limit = Limit { most: 5_000, what: "resolvents or forward steps on one subvector" };
+pub const ORDER: Limit = Limit { most: 4_000, what: "resolvents or forward steps on one subvector" };
 /// Links in a graph.
 pub const LINKS: Limit = Limit { most: 500_000, what: "links" };
 /// Numbers in one file, in one set of parameters, or in one expression.
-pub const ENTRIES: Limit = Limit { most: 100_000_000, what: "matrix entries" };
+pub const ENTRIES: Limit = Limit { most: 40_000_000, what: "matrix entries" };
 /// Coordinates in all the copies of all the subvectors of a problem.
-pub const COORDINATES: Limit = Limit { most: 20_000_000, what: "coordinates in the lifted vectors" };
+pub const COORDINATES: Limit = Limit { most: 5_000_000, what: "coordinates in the lifted vectors" };
 /// Cells in a table of text, each of which is held as a string for a while.
 pub const CELLS: Limit = Limit { most: 10_000_000, what: "cells in a table" };
 /// Bytes in a file, also after decompression.

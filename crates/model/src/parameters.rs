@@ -29,7 +29,7 @@ pub enum Factorization {
 }
 
 impl Matrices {
-    /// Z and W are n × n, K is m × n and Q is n × m.
+    /// Z and W are n × n, K is m × n and Q is n × m. Without forward steps m is 0.
     pub fn new(z: Matrix, w: Matrix, k: Matrix, q: Matrix) -> Result<Self> {
         let (n, m) = (z.nrows(), k.nrows());
         if n < 2 {
@@ -39,12 +39,6 @@ impl Matrices {
             check(name, x, shape)?;
         }
         Ok(Self { z, w, k, q, m: None, w_from_m: false })
-    }
-
-    /// Matrices for a subvector with no forward step.
-    pub fn without_forwards(z: Matrix, w: Matrix) -> Result<Self> {
-        let n = z.nrows();
-        Self::new(z, w, Matrix::zeros(0, n), Matrix::zeros(n, 0))
     }
 
     /// Z.
@@ -228,6 +222,19 @@ impl Parameters {
             }
         }
         Ok(Self { structure, matrices })
+    }
+
+    /// Whether gamma is below `limit`, the `gamma_limit` of this alpha, by more than that limit's rounding error.
+    pub fn admits(&self, alpha: f64, gamma: f64, limit: f64) -> bool {
+        let error = |&k: &usize| {
+            let x = self.subvector(k);
+            let size = (1.0 + limit) * x.z.norm() + alpha * x.u(&self.structure.betas(k)).norm();
+            let least = spectrum::eigenvalues_on_complement(&x.w).map_or(0.0, |values| values[0].max(0.0));
+            16.0 * x.z.nrows() as f64 * f64::EPSILON * size / least
+        };
+        let is_clear = || self.distinct().0.iter().all(|k| gamma < limit - error(k));
+        // The paper's range needs no computation.
+        alpha > 0.0 && gamma > 0.0 && gamma < limit && (gamma < 2.0 - alpha / 2.0 || is_clear())
     }
 
     pub fn subvector(&self, k: usize) -> &Matrices {

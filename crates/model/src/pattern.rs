@@ -89,11 +89,7 @@ impl Pattern {
             return Ok(());
         };
         let (name, names) = (&structure.subvectors()[k], structure.resolvent_names(k));
-        let shown = |group: &Vec<usize>| format!("{{{}}}", text::list(group.iter().map(|&s| names[s])));
-        let groups_text = match &groups[..] {
-            [a, b] => format!("{} and {}", shown(a), shown(b)),
-            _ => text::list(groups.iter().map(shown)),
-        };
+        let groups_text = text::groups(&groups, &names);
         let error =
             Error::infeasible(format!("{name} cannot reach consensus: the operators that use it are not connected"));
         if block_of.is_some() && groups_of(&Self::new(structure, None, k).z).len() == 1 {

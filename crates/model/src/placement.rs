@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
-use crate::{Error, Result, Structure, text};
+use crate::{Error, Network, Result, Structure, text};
 
 /// Where a forward step could run: a node (none without a graph) and the cutoffs that work there.
 type Choice = (Option<usize>, RangeInclusive<usize>);
@@ -17,12 +17,12 @@ pub fn place_forwards(structure: &Structure, block_of: Option<&[usize]>) -> Resu
     for (j, step) in structure.forwards().iter().enumerate().filter(|(_, step)| step.cutoff.is_none()) {
         alike.entry((&step.uses, &step.node)).or_default().push(j);
     }
-    let mut placed = structure.clone();
+    let (mut placed, mut known) = (structure.clone(), HashMap::new());
     let mut load: HashMap<Option<usize>, usize> = HashMap::new();
     structure.forwards().iter().for_each(|step| *load.entry(structure.site(&step.node)).or_default() += 1);
 
     for (j, step) in structure.forwards().iter().enumerate() {
-        let choices = choices(structure, j).map_err(|e| e.at(format!("forwards[{}]", j + 1)))?;
+        let choices = choices(structure, j, &mut known).map_err(|e| e.at(format!("forwards[{}]", j + 1)))?;
         let cutoff = step.cutoff.unwrap_or_else(|| {
             let mut feasible = cutoffs(&choices);
             // A cutoff inside a block would make the block's resolvents wait for each other.
@@ -59,7 +59,11 @@ fn cutoffs(choices: &[Choice]) -> Vec<usize> {
 }
 
 /// The choices for step `j`, at least one of which allows its cutoff if it has one.
-fn choices(structure: &Structure, j: usize) -> Result<Vec<Choice>> {
+fn choices<'a>(
+    structure: &'a Structure,
+    j: usize,
+    known: &mut HashMap<&'a [usize], Vec<Choice>>,
+) -> Result<Vec<Choice>> {
     let step = &structure.forwards()[j];
     let range = structure.cutoff_range(j);
     if range.is_empty() {
@@ -75,27 +79,7 @@ fn choices(structure: &Structure, j: usize) -> Result<Vec<Choice>> {
     }
     let Some(network) = structure.network() else { return Ok(vec![(None, range)]) };
 
-    // For each node: how many of the step's subvectors are in reach, and the cutoffs that they all allow.
-    let mut windows: HashMap<usize, (usize, usize, usize)> = HashMap::new();
-    for &k in &step.uses {
-        let mut ends: HashMap<usize, (usize, usize)> = HashMap::new();
-        for &i in structure.resolvents_of(k) {
-            for node in structure.site(&structure.resolvents()[i].node).into_iter().flat_map(|v| network.reach(v)) {
-                ends.entry(node).or_insert((i, i)).1 = i;
-            }
-        }
-        for (node, (first, last)) in ends {
-            let window = windows.entry(node).or_insert((0, 0, usize::MAX));
-            *window = (window.0 + 1, window.1.max(first + 1), window.2.min(last));
-        }
-    }
-    let mut all: Vec<Choice> = windows
-        .into_iter()
-        .filter(|&(_, (seen, first, last))| seen == step.uses.len() && first <= last)
-        .map(|(node, (_, first, last))| (Some(node), first..=last))
-        .collect();
-    all.sort_by_key(|(node, _)| *node);
-
+    let all = known.entry(&step.uses).or_insert_with(|| on_graph(structure, network, &step.uses));
     let site = structure.site(&step.node);
     let allows_cutoff = |(_, range): &Choice| step.cutoff.is_none_or(|cutoff| range.contains(&cutoff));
     let here: Vec<Choice> = all.iter().filter(|(node, _)| site.is_none() || *node == site).cloned().collect();
@@ -119,6 +103,31 @@ fn choices(structure: &Structure, j: usize) -> Result<Vec<Choice>> {
     Err(Error::infeasible(format!("{} {with} {at}", step.name))
         .detail("each of its subvectors needs a resolvent in reach at or before the cutoff, and one after it")
         .help(mend))
+}
+
+/// Every node that reaches all of these subvectors on both sides of some cutoff.
+fn on_graph(structure: &Structure, network: &Network, uses: &[usize]) -> Vec<Choice> {
+    // For each node: how many of the step's subvectors are in reach, and the cutoffs that they all allow.
+    let mut windows: HashMap<usize, (usize, usize, usize)> = HashMap::new();
+    for &k in uses {
+        let mut ends: HashMap<usize, (usize, usize)> = HashMap::new();
+        for &i in structure.resolvents_of(k) {
+            for node in structure.site(&structure.resolvents()[i].node).into_iter().flat_map(|v| network.reach(v)) {
+                ends.entry(node).or_insert((i, i)).1 = i;
+            }
+        }
+        for (node, (first, last)) in ends {
+            let window = windows.entry(node).or_insert((0, 0, usize::MAX));
+            *window = (window.0 + 1, window.1.max(first + 1), window.2.min(last));
+        }
+    }
+    let mut all: Vec<Choice> = windows
+        .into_iter()
+        .filter(|&(_, (seen, first, last))| seen == uses.len() && first <= last)
+        .map(|(node, (_, first, last))| (Some(node), first..=last))
+        .collect();
+    all.sort_by_key(|(node, _)| *node);
+    all
 }
 
 fn no_cutoff(structure: &Structure, j: usize) -> Error {

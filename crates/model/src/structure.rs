@@ -148,14 +148,6 @@ impl Structure {
         self.network.as_ref()?.position(node.as_ref()?)
     }
 
-    /// Whether operators on these nodes may exchange values. One that is not placed may talk to all.
-    pub fn may_talk(&self, a: &Option<String>, b: &Option<String>) -> bool {
-        match (&self.network, self.site(a), self.site(b)) {
-            (Some(network), Some(a), Some(b)) => network.joins(a, b),
-            _ => true,
-        }
-    }
-
     /// Settles a forward step's cutoff and node.
     pub fn place(&mut self, j: usize, cutoff: Option<usize>, node: Option<String>) {
         (self.forwards[j].cutoff, self.forwards[j].node) = (cutoff, node);

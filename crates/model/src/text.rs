@@ -32,6 +32,12 @@ pub fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
     }
 }
 
+/// Groups of positions by their names, such as "{A1, A4} and {A6}".
+pub fn groups(groups: &[Vec<usize>], names: &[&str]) -> String {
+    let shown = groups.iter().map(|group| format!("{{{}}}", list(group.iter().map(|&at| names[at]))));
+    if groups.len() == 2 { shown.collect::<Vec<_>>().join(" and ") } else { list(shown) }
+}
+
 /// The start of a text that may be too long to quote.
 pub fn excerpt(text: &str) -> String {
     text.char_indices().nth(60).map_or_else(|| text.to_owned(), |(end, _)| format!("{}...", &text[..end]))

@@ -22,6 +22,7 @@ pub struct Iteration<'a> {
     own: Vec<Range<usize>>,
     v: Vec<f64>,
     metric: Vec<f64>,
+    least_metric: f64,
     /// What each operator was last given.
     inputs: Vec<f64>,
     scratch: [Vec<f64>; 2],
@@ -34,6 +35,8 @@ pub struct Iteration<'a> {
     /// For each forward step, the least cocoercivity that two successive evaluations have shown.
     pub(crate) observed: Vec<f64>,
     sweeps: usize,
+    /// The largest entries of x and of the operators' values so far.
+    peaks: (f64, f64),
 }
 
 fn largest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
@@ -94,9 +97,11 @@ impl<'a> Iteration<'a> {
             means: dimensions.iter().map(zeros).collect(),
             totals: dimensions.iter().map(zeros).collect(),
             sent: vec![0; wiring.links.len()],
+            least_metric: metric[..own[n - 1].end].iter().copied().fold(f64::INFINITY, f64::min),
             disagreement: 0.0,
             observed: vec![f64::INFINITY; m],
             sweeps: 0,
+            peaks: (0.0, 0.0),
             parameters,
             problem,
             alpha,
@@ -162,7 +167,8 @@ impl<'a> Iteration<'a> {
     ///
     /// The residual is the larger of two numbers that are both zero only at a solution: how far the copies lie from
     /// their mean, and how far the operators' values are from summing to zero. Each is a largest entry, relative to the
-    /// size of what it is made from where that exceeds one. It is infinite once a number is not finite.
+    /// size of what it is made from. A size that falls toward zero counts as its peak so far, up to one. The residual is
+    /// infinite once a number is not finite.
     pub fn sweep(&mut self) -> f64 {
         let n = self.problem.resolvents.len();
         self.reduced.iter().for_each(|reduced| reduced.expand(&mut self.v));
@@ -227,7 +233,7 @@ impl<'a> Iteration<'a> {
     fn measure(&mut self) -> f64 {
         let (n, structure) = (self.problem.resolvents.len(), self.parameters.structure());
         self.means.iter_mut().chain(&mut self.totals).for_each(|sum| sum.fill(0.0));
-        let (mut spread, mut value_size) = (0.0f64, 1.0f64);
+        let (mut spread, mut value_size) = (0.0f64, 0.0f64);
         for (at, (wires, own)) in self.wiring.operators.iter().zip(&self.own).enumerate() {
             let (output, input, metric) = (
                 &self.memories[wires.memory][wires.output.clone()],
@@ -252,8 +258,15 @@ impl<'a> Iteration<'a> {
             );
             spread = output.iter().zip(means).fold(spread, |most, (x, mean)| most.max((x - mean).abs()));
         }
-        let (size, total) = (largest(self.means.iter().flatten()).max(1.0), largest(self.totals.iter().flatten()));
-        if (size + total + value_size).is_finite() { (spread / size).max(total / value_size) } else { f64::INFINITY }
+        let (size, total) = (largest(self.means.iter().flatten()), largest(self.totals.iter().flatten()));
+        if !(size + total + value_size).is_finite() {
+            return f64::INFINITY;
+        }
+        // Values that are zero but for rounding have the size of that rounding, which the metric and x set.
+        self.peaks =
+            (self.peaks.0.max(size).max(spread), self.peaks.1.max(value_size).max(1e-3 * size * self.least_metric));
+        let share = |part: f64, whole: f64, peak: f64| if part == 0.0 { 0.0 } else { part / whole.max(peak.min(1.0)) };
+        share(spread, size, self.peaks.0).max(share(total, value_size, self.peaks.1))
     }
 
     /// For each subvector, the mean of its copies after the last sweep.

@@ -254,6 +254,8 @@ impl ForwardOperator for Exponentials {
     fn cocoercivity(&self) -> Option<f64> {
         let weight = |r: usize| self.weights.get(r).or(self.weights.first()).copied().unwrap_or(0.0);
         let scaled = self.rates.map_with_location(|_, r, rate| rate * weight(r).sqrt());
-        Some(1.0 / spectrum::eigenvalues(&scaled.tr_mul(&scaled))?.last()?)
+        let smaller =
+            if scaled.nrows() < scaled.ncols() { &scaled * scaled.transpose() } else { scaled.tr_mul(&scaled) };
+        Some(1.0 / spectrum::eigenvalues(&smaller)?.last()?)
     }
 }

@@ -1,7 +1,7 @@
 //! Sweeps until a run converges, diverges or runs out.
 
 use cabra_model::text::{number, rounded};
-use cabra_model::{Error, Parameters, Result};
+use cabra_model::{Error, Parameters, Result, spectrum};
 
 use crate::{Iteration, Problem};
 
@@ -29,7 +29,8 @@ pub enum Form {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// The default is 1 with forward steps. Without them any alpha is safe, and it is the mean of Z's diagonal.
+    /// The default is 1, or more if Z dominates U with much to spare. Without forward steps any alpha is safe, and it is
+    /// the mean of Z's diagonal.
     pub alpha: Option<f64>,
     /// The default is 0.9 of the proven limit.
     pub gamma: Option<f64>,
@@ -97,14 +98,26 @@ pub struct Run {
     pub warnings: Vec<String>,
 }
 
-/// The default alpha, and a gamma that is safe with it for any valid parameters. Needs no eigenvalues.
+/// The default alpha, and a gamma that is safe with it for any valid parameters.
 pub fn always_safe_steps(parameters: &Parameters) -> (f64, f64) {
     let (trace, order) =
         parameters.matrices().fold((0.0, 0), |(trace, order), x| (trace + x.z().trace(), order + x.z().nrows()));
     match parameters.structure().forwards() {
         [] => (short(trace / order as f64, 2).unwrap_or(1.0), SAFE_SHARE * 2.0),
-        _ => (1.0, SAFE_SHARE * 1.5),
+        _ => (slack(parameters).and_then(|slack| short(slack, 2)).unwrap_or(1.0), SAFE_SHARE * 1.5),
     }
+}
+
+/// The largest alpha with Z ⪰ alpha U, if that is above four. Steps of the usual size would then be needlessly short.
+fn slack(parameters: &Parameters) -> Option<f64> {
+    let inverse = |&k: &usize| {
+        let (x, u) = (parameters.subvector(k), parameters.subvector(k).u(&parameters.structure().betas(k)));
+        // The diagonals settle most cases without an eigenvalue.
+        u.diagonal().iter().zip(&x.z().diagonal()).all(|(u, z)| 4.0 * u < *z).then_some(())?;
+        spectrum::relative(&u, x.z())?.pop()
+    };
+    let most = parameters.distinct().0.iter().try_fold(0.0, |most: f64, k| Some(most.max(inverse(k)?)))?;
+    (most < 0.25).then(|| 1.0 / most)
 }
 
 /// A positive number to a few digits, so that it can be typed again.
@@ -136,7 +149,8 @@ pub fn run(parameters: &Parameters, problem: &mut Problem, options: &RunOptions)
         history.extend(options.history.then(|| (residual, state.error())));
         let first = *first.get_or_insert(state.disagreement.abs());
         // Rounding noise can grow from nothing, but leaves the residual small.
-        if residual.is_infinite() || (state.disagreement.abs() > DIVERGED * first && residual > 1e-3) {
+        let has_grown = state.disagreement.abs() > DIVERGED * first && residual > 1e-3;
+        if residual.is_infinite() || (has_grown && options.tolerance > 0.0) {
             ending = Ending::Diverged;
         } else if residual <= options.tolerance && options.tolerance > 0.0 {
             ending = Ending::Converged;
@@ -144,7 +158,7 @@ pub fn run(parameters: &Parameters, problem: &mut Problem, options: &RunOptions)
     }
 
     let (alpha, gamma, mut warnings) = (state.alpha, state.gamma, vec![]);
-    if let Some(limit) = Some(parameters.gamma_limit(alpha)).filter(|limit| gamma >= limit * (1.0 - 1e-10)) {
+    if let Some(limit) = Some(parameters.gamma_limit(alpha)).filter(|&limit| !parameters.admits(alpha, gamma, limit)) {
         warnings.push(format!(
             "gamma = {} is outside the proven range (0, {}) for alpha = {}",
             number(gamma),

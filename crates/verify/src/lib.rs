@@ -105,18 +105,16 @@ fn check_step(parameters: &Parameters, options: &VerifyOptions) -> Result<Option
     if !(alpha.is_finite() && options.gamma.is_none_or(f64::is_finite)) {
         return Err(Error::input("alpha and gamma must be finite numbers"));
     }
-    // The limit is a computed eigenvalue and the range is open, so its edge must not pass by rounding.
-    const EDGE: f64 = 1e-10;
     let limit = parameters.gamma_limit(alpha);
     let check = Check::holds(Condition::Step, None, Some(limit - options.gamma.unwrap_or(0.0)));
     let (a, top) = (text::number(alpha), text::number(limit));
     let check = match options.gamma {
         _ if alpha <= 0.0 => check.fails(format!("alpha = {a} is not positive"), "take alpha above 0"),
-        _ if limit <= EDGE => {
+        _ if !parameters.admits(alpha, limit / 2.0, limit) => {
             check.fails(format!("no gamma is proven for alpha = {a}"), "valid matrices allow any alpha below 4")
         }
-        Some(gamma) if gamma <= 0.0 || gamma >= limit * (1.0 - EDGE) => check.fails(
-            format!("gamma = {} is outside the open range (0, {top}) for alpha = {a}", text::number(gamma)),
+        Some(gamma) if !parameters.admits(alpha, gamma, limit) => check.fails(
+            format!("gamma = {} is not inside the open range (0, {top}) for alpha = {a}", text::number(gamma)),
             format!("take gamma = {}", text::rounded(0.9 * limit, 3)),
         ),
         _ => check,

@@ -95,6 +95,14 @@ impl Check {
         Self { condition, subvector, status: Status::Holds, margin: margin.map(|m| m + 0.0), witness: None, mend: None }
     }
 
+    pub(crate) fn undecided(self) -> Self {
+        let witness = "there is no slack for a floating-point proof, and exact arithmetic passed its limit of work";
+        Self {
+            status: Status::Undecided,
+            ..self.fails(witness, "`cabra repair` adds a little slack, which can be proved")
+        }
+    }
+
     pub fn fails(self, witness: impl Into<String>, mend: impl Into<String>) -> Self {
         Self { status: Status::Fails, witness: Some(witness.into()), mend: Some(mend.into()), ..self }
     }

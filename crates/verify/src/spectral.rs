@@ -1,6 +1,6 @@
 //! The conditions that are matrix inequalities, each with its margin, witness and mend.
 
-use cabra_model::text::{list, number, rounded};
+use cabra_model::text::{self, list, number, rounded};
 use cabra_model::{Matrix, Pattern, components, spectrum};
 use rayon::prelude::*;
 
@@ -20,14 +20,6 @@ pub fn check(subject: &Subject) -> Vec<Check> {
     conditions.par_iter().map(judge).collect()
 }
 
-fn undecided(check: Check) -> Check {
-    let witness = "no slack for a floating-point proof, and exact elimination passed its limit of work";
-    Check {
-        status: Status::Undecided,
-        ..check.fails(witness, "`cabra repair` adds a little slack, which can be proved")
-    }
-}
-
 fn overflow(subject: &Subject, condition: Condition) -> Check {
     Check::holds(condition, Some(subject.k), None).fails("the numbers overflow", "bring Z, W and 1/beta nearer to 1")
 }
@@ -42,11 +34,9 @@ fn connected(subject: &Subject, provable: bool) -> Check {
 
     let groups = components(n, Pattern::of(x).w);
     if groups.len() > 1 {
-        let shown = groups.iter().map(|group| format!("{{{}}}", list(group.iter().map(|&s| subject.resolvents[s]))));
-        return check.fails(
-            format!("W falls into groups that are not connected: {}", list(shown)),
-            "give W a link between the groups",
-        );
+        let witness =
+            format!("W falls into groups that are not connected: {}", text::groups(&groups, &subject.resolvents));
+        return check.fails(witness, "give W a link between the groups");
     }
     // This inequality is strict, so a wider tolerance must not make it harder: only rounding error counts.
     let noise = 16.0 * n as f64 * f64::EPSILON;
@@ -59,7 +49,7 @@ fn connected(subject: &Subject, provable: bool) -> Check {
     };
     match status {
         Status::Holds => check,
-        Status::Undecided if subject.exact => undecided(check),
+        Status::Undecided if subject.exact => check.undecided(),
         _ => {
             let what = if margin < -noise {
                 format!("the negative eigenvalue {}", number(values[0]))
@@ -92,7 +82,7 @@ fn dominates(subject: &Subject, condition: Condition, provable: bool) -> Check {
     };
     match status {
         Status::Holds => check,
-        Status::Undecided => undecided(check),
+        Status::Undecided => check.undecided(),
         Status::Fails => {
             let witness = match least < 0.0 {
                 true => format!("Z - {name} has the eigenvalue {}{}", number(least), carriers(subject, &gap)),

@@ -4,7 +4,7 @@ use cabra_model::Matrix;
 use cabra_model::text::{exact, number, rounded};
 
 use crate::exact::{factor_is_exact, row_errors};
-use crate::{Check, Condition, Subject};
+use crate::{Check, Condition, DEFAULT_TOLERANCE, Subject};
 
 const REPAIR: &str = "`cabra repair` finds the nearest exact set";
 
@@ -101,9 +101,15 @@ fn factor(subject: &Subject, m: &Matrix) -> Check {
     let (x, n) = (subject.matrices, m.ncols());
     let (at, error) = worst((m.transpose() * m - x.w()).iter().copied());
     let (check, fails) = subject.equation(Condition::Factor, error, x.w().amax());
-    let differs = !x.w_from_m() && if subject.exact { !factor_is_exact(m, x.w()) } else { fails };
+    let agrees = match subject.exact {
+        _ if x.w_from_m() => Some(true),
+        true if error.abs() <= DEFAULT_TOLERANCE * x.w().amax() => factor_is_exact(m, x.w()),
+        _ => Some(!fails),
+    };
     let sums = zero_sums(subject, Condition::Factor, "M", m);
-    if differs {
+    if agrees.is_none() {
+        check.undecided()
+    } else if agrees == Some(false) {
         let (a, b) = (subject.resolvents[at % n], subject.resolvents[at / n]);
         let by = if error == 0.0 {
             "less than a double can show".into()

@@ -68,12 +68,15 @@ pub fn check_pattern(
 ) -> Check {
     let mut faults: Vec<String> = vec![];
     for (k, x) in parameters.matrices().enumerate() {
-        let (used, pattern) = (Pattern::of(x), Pattern::new(allowed, block_of, k));
+        let (mut used, pattern) = (Pattern::of(x), Pattern::new(allowed, block_of, k));
+        if let Some(m) = x.m().filter(|_| x.w_from_m() && tolerance == 0.0) {
+            used.w = crate::exact::links_of_factor(m);
+        }
         let (a, b, y) = (allowed.resolvent_names(k), allowed.forward_names(k), &allowed.subvectors()[k]);
         let mut links = |name: &str, x: &Matrix, used: &[(usize, usize)], free: &[(usize, usize)]| {
             let floor = tolerance * x.amax();
             for &(r, c) in used.iter().filter(|link| free.binary_search(link).is_err()) {
-                if x[(r, c)].abs().max(x[(c, r)].abs()) > floor {
+                if tolerance == 0.0 || x[(r, c)].abs().max(x[(c, r)].abs()) > floor {
                     faults.push(format!("{name}[{}, {}] = {} in {y}", a[r], a[c], number(x[(r, c)])));
                 }
             }

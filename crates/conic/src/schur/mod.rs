@@ -19,7 +19,7 @@ use rayon::prelude::*;
 use crate::dense::{axpy, dot, largest};
 use crate::solve::Accuracy;
 use crate::standard::Standard;
-use crate::{Error, Progress};
+use crate::{Error, Options};
 use newton::{Direction, System};
 
 const MOST_ITERATIONS: usize = 120;
@@ -201,7 +201,7 @@ impl Residuals {
 }
 
 /// The point and the number of iterations.
-pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64>, usize), Error> {
+pub fn solve(problem: &Standard, options: &Options) -> Result<(Vec<f64>, usize), Error> {
     let m = problem.variables;
     let mut cones = Cones::new(problem);
     let degree = (cones.all.iter().map(|cone| cone.degree()).sum::<usize>() + 1) as f64;
@@ -220,10 +220,10 @@ pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64
         let residuals = Residuals::new(problem, &cones, &point);
         let (accuracy, certificate) = (residuals.accuracy(problem, &point), residuals.certificate(problem, &point));
         let mu = (residuals.complementarity + point.tau() * point.kappa) / degree;
-        progress.inspect(|tell| tell(iteration, accuracy.error()));
+        options.progress.as_ref().inspect(|tell| tell(iteration, accuracy.error()));
 
         // Early on the errors may rise while mu falls; near the end only the errors count.
-        let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough());
+        let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough(options));
         let least_error = best.as_ref().map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());
         let gained =
             accuracy.error() < 0.7 * least_error || certificate.0 < 0.7 * proof.0 || (!settled && mu < 0.9 * least_mu);
@@ -245,7 +245,7 @@ pub fn solve(problem: &Standard, progress: Option<&Progress>) -> Result<(Vec<f64
         inside = advance(&mut cones, &mut point, &direction, step);
     }
     match best {
-        Some((accuracy, y)) if accuracy.is_enough() => Ok((y, iteration)),
+        Some((accuracy, y)) if accuracy.is_enough(options) => Ok((y, iteration)),
         _ if proof.0 <= LIKELY => Err(proof.1),
         _ => {
             let error = best.map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());

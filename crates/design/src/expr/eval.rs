@@ -80,7 +80,8 @@ impl<'a> Evaluator<'a> {
 
     /// Adds a constraint to the program.
     pub fn impose(&mut self, formula: &Formula) -> Result<()> {
-        self.compare(formula, |this, relation, mut gap, size| {
+        self.compare(formula, |this, relation, mut gap, [left, right]| {
+            let size = left.max(right);
             this.note_size(&gap, relation == Relation::Equal || gap.matrix.constant().iter().any(|&x| x < 0.0));
             // A resistance is large where Z is small, so a solver's last digits would show as a miss.
             if gap.curvature == Curvature::Concave("resistance") {
@@ -97,10 +98,12 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// By how much constant matrices miss a constraint, and the size of what it compares.
-    pub fn violation(&mut self, formula: &Formula) -> Result<(f64, f64)> {
-        let (mut worst, mut largest) = (0.0f64, 0.0f64);
-        self.compare(formula, |_, relation, gap, size| {
+    /// By how much constant matrices miss a constraint: in its own units, and relative to what it compares.
+    ///
+    /// A comparison with zero has no size of its own, and is measured against `natural`.
+    pub fn violation(&mut self, formula: &Formula, natural: f64) -> Result<(f64, f64)> {
+        let mut worst = (0.0, 0.0);
+        self.compare(formula, |_, relation, gap, sides| {
             let miss = match relation {
                 _ if gap.matrix.constant().iter().any(|x| x.is_nan()) => f64::INFINITY,
                 Relation::Equal => gap.matrix.largest_constant(),
@@ -109,23 +112,27 @@ impl<'a> Evaluator<'a> {
                 }
                 Relation::Below | Relation::Above => -spectrum(&gap.matrix)?.first().unwrap_or(&0.0),
             };
-            (worst, largest) = (worst.max(miss), if size.is_finite() { largest.max(size) } else { largest });
+            let size = sides.into_iter().filter(|side| side.is_finite()).fold(0.0, f64::max);
+            let relative = miss / size.max(if sides.contains(&0.0) { natural } else { 1e-3 * natural });
+            if relative > worst.1 {
+                worst = (miss, relative);
+            }
             Ok(())
         })?;
-        Ok((worst, largest))
+        Ok(worst)
     }
 
-    /// Calls `each` with every relation, the gap that it makes zero or non-negative, and the size of its two sides.
+    /// Calls `each` with every relation, the gap that it makes zero or non-negative, and the sizes of its two sides.
     fn compare(
         &mut self,
         formula: &Formula,
-        mut each: impl FnMut(&mut Self, Relation, Value, f64) -> Result<()>,
+        mut each: impl FnMut(&mut Self, Relation, Value, [f64; 2]) -> Result<()>,
     ) -> Result<()> {
         self.explained(&formula.source, |this| {
             let mut left = this.value(&formula.first)?;
             for (relation, node) in &formula.comparisons {
                 let right = this.value(node)?;
-                let size = left.matrix.largest_constant().max(right.matrix.largest_constant());
+                let sides = [&left, &right].map(|side| side.matrix.largest_constant());
                 let (small, large) = if matches!(relation, Relation::AtMost | Relation::Below) {
                     (left, right.clone())
                 } else {
@@ -152,7 +159,7 @@ impl<'a> Evaluator<'a> {
                 if matches!(relation, Relation::Below | Relation::Above) {
                     require_symmetric(this, &gap, "the semidefinite order")?;
                 }
-                each(this, *relation, gap, size)?;
+                each(this, *relation, gap, sides)?;
                 left = right;
             }
             Ok(())

@@ -40,7 +40,11 @@ const FUNCTIONS: [Function; 12] = [
 
 pub fn find(name: &str) -> Result<&'static Function> {
     let unknown = || {
-        Error::input(format!("unknown function `{name}`")).help(text::suggest(name, FUNCTIONS.iter().map(|f| f.name)))
+        Error::input(format!("unknown function `{name}`")).help(match name {
+            "min" => "write -max(-X)".into(),
+            "lambda_min" => "write -lambda_max(-X); `lambda_2` leaves out the eigenvalue of the ones vector".into(),
+            _ => text::suggest(name, FUNCTIONS.iter().map(|f| f.name)),
+        })
     };
     FUNCTIONS.iter().find(|function| function.name == name).ok_or_else(unknown)
 }

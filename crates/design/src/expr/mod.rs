@@ -68,7 +68,7 @@ pub struct Formula {
     first: Node,
     /// Empty in an objective.
     comparisons: Vec<(Relation, Node)>,
-    /// The names that stand as values.
+    /// The names of its values and functions.
     pub names: BTreeSet<String>,
     /// The names that stand inside an index.
     pub index_names: BTreeSet<String>,

@@ -85,6 +85,7 @@ impl<'a> Parser<'a> {
             }
             Some('^' | '*') => error.help("there are no powers; `norm` and `norm_fro` measure size"),
             Some(':') => error.help("a range is written `1..3`, and includes both ends"),
+            Some('[') => error.help("give a vector or a matrix a name under `data`"),
             Some('\'') => error.help("the transpose is `.T`"),
             None if self.in_index => error.help("inside a YAML list in [brackets], put each constraint in quotes"),
             _ => error,
@@ -188,6 +189,7 @@ impl<'a> Parser<'a> {
         };
         if self.eat("(") {
             let arguments = self.list(Self::sum, ")")?;
+            self.names.insert(name.to_owned());
             return Ok(self.node(start, Kind::Call(name.to_owned(), arguments)));
         }
         if self.in_index { &mut self.index_names } else { &mut self.names }.insert(name.to_owned());

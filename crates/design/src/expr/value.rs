@@ -170,6 +170,13 @@ impl Value {
         match divisor.number() {
             Some(0.0) => Err(Error::input("division by zero")),
             Some(divisor) => Ok(self.scaled(1.0 / divisor)),
+            None if self.number().is_some() && divisor.matrix.is_constant() => {
+                let ((rows, columns), top) = (divisor.shape(), self.matrix.constant()[0]);
+                Ok(Self {
+                    axes: divisor.axes,
+                    ..Affine::from_fn(rows, columns, |r, c| top / divisor.matrix.constant_at(r, c)).into()
+                })
+            }
             None => Err(Error::input("a divisor must be a constant scalar")),
         }
     }

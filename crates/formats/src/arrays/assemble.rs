@@ -39,19 +39,16 @@ impl Reader {
                 .detail(format!("found: {}", text::list(needed.keys().chain(others.keys()))))
                 .help("name the matrices Z, W, K and Q"));
         }
-        let misspelt = |name: &&String| {
-            is_needed(&name.to_uppercase())
-                && name.starts_with(['w', 'W'])
-                && !needed.contains_key(&name.to_uppercase())
+        // A default in place of a misnamed array would be a silent misread.
+        let meant = |name: &String| match name.to_lowercase() {
+            lower if lower.starts_with('w') => Some(name.to_uppercase()).filter(|upper| is_needed(upper)),
+            lower => ["beta", "cutoff"].into_iter().find(|key| lower.starts_with(key)).map(str::to_owned),
         };
-        let wrong_case = others.keys().find(|name| {
-            misspelt(name) || (is_needed(&name.to_lowercase()) && !needed.contains_key(&name.to_lowercase()))
-        });
-        if let Some(name) = wrong_case {
-            return Err(Error::input(format!(
-                "`{name}` may be meant as a parameter, but names are `W`, `beta` and `cutoff`, in that case"
-            ))
-            .help("rename it, or remove it"));
+        if let Some((name, key)) =
+            others.keys().find_map(|name| Some((name, meant(name).filter(|key| !needed.contains_key(key))?)))
+        {
+            return Err(Error::input(format!("there is an array `{name}`, but none named `{key}`"))
+                .help("rename it, or remove it"));
         }
         if !is_ours && !others.is_empty() {
             self.notes.push(format!("ignored the arrays {}", text::list(others.keys())));

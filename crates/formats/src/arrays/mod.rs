@@ -131,12 +131,37 @@ impl Reader {
         } else if octave::recognises(&text) {
             octave::read(&text)
         } else {
-            only(Item::Dense(table::read_matrix(&text, name.starts_with(['Z', 'W']))?.matrix))
+            let read = table::read_matrix(&text, name.starts_with(['Z', 'W']))?;
+            self.check_labels(&read.labels.unwrap_or_default(), path)?;
+            only(Item::Dense(read.matrix))
         }
+    }
+
+    /// Labels are dropped, so ones that are numbered must be in order, and others earn a note.
+    fn check_labels(&mut self, labels: &[String], path: &Path) -> Result<()> {
+        let number = |label: &String| label.trim_start_matches(|c: char| !c.is_ascii_digit()).parse::<u64>().ok();
+        match labels.iter().map(number).collect::<Option<Vec<_>>>() {
+            Some(numbers) if !numbers.is_sorted() => {
+                return Err(Error::input(format!("the labels {} are out of order", text::list(labels)))
+                    .help("put them in the order of the operators, or remove them"));
+            }
+            None if labels.len() > 1 => self.notes.push(format!(
+                "{} is taken in file order, whatever its labels: {}",
+                path.display(),
+                text::list(labels)
+            )),
+            _ => {}
+        }
+        Ok(())
     }
 
     /// The array called `name` in a file, or else its only one.
     pub(crate) fn only_array(&mut self, bytes: Vec<u8>, path: &Path, name: &str) -> Result<Matrix> {
+        let item = self.only_item(bytes, path, name)?;
+        self.matrix(name, item)
+    }
+
+    fn only_item(&mut self, bytes: Vec<u8>, path: &Path, name: &str) -> Result<Item> {
         let mut arrays = self.arrays(bytes, path, name)?;
         let item = arrays
             .remove(name)
@@ -145,10 +170,16 @@ impl Reader {
             Error::input(format!("there is no array named `{name}`"))
                 .help(text::suggest(name, arrays.keys().map(String::as_str)))
         };
-        self.matrix(name, item.ok_or_else(missing)?)
+        item.ok_or_else(missing)
     }
 
     fn matrix(&mut self, name: &str, item: Item) -> Result<Matrix> {
+        self.entries = self.entries.saturating_add(match &item {
+            Item::Sparse(x) => x.rows.saturating_mul(x.columns),
+            Item::Dense(x) | Item::Single(x) => x.len(),
+            _ => 0,
+        });
+        limits::ENTRIES.check(self.entries)?;
         let matrix = match item {
             Item::Dense(matrix) => matrix,
             Item::Single(matrix) => {
@@ -204,9 +235,7 @@ impl Reader {
                     // NumPy saves an empty K or Q as an empty file.
                     true => match self.bytes(&path, limits::FILE_BYTES)? {
                         bytes if bytes.trim_ascii().is_empty() => Item::Vector(vec![]),
-                        bytes => {
-                            Item::Dense(self.only_array(bytes, &path, &name).map_err(|error| error.in_file(&path))?)
-                        }
+                        bytes => self.only_item(bytes, &path, &name).map_err(|error| error.in_file(&path))?,
                     },
                     false => Item::Unusable(Error::input("this file was not read")),
                 };

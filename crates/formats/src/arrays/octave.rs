@@ -1,6 +1,6 @@
 //! Octave's text format, which its plain `save` writes even to a file named `.mat`.
 
-use cabra_model::{Error, Matrix, Result};
+use cabra_model::{Error, Matrix, Result, limits};
 
 use super::{Arrays, Item, Sparse, damaged, insert};
 use crate::number;
@@ -46,7 +46,7 @@ fn item(kind: &str, text: &str) -> Option<Item> {
     }
     let values = body.flat_map(str::split_whitespace).map(number::lenient).collect::<Option<Vec<f64>>>()?;
     let sized = |rows: usize, columns: usize, values: &[f64]| {
-        number::zeros(rows, columns).ok().filter(|x| x.len() == values.len())
+        (rows.checked_mul(columns)? == values.len()).then(|| number::zeros(rows, columns).ok())?
     };
     let matrix = match (field("rows").zip(field("columns")), field("ndims"), &values[..]) {
         (Some((rows, columns)), ..) if kind.starts_with("sparse") => {
@@ -55,7 +55,11 @@ fn item(kind: &str, text: &str) -> Option<Item> {
             return (Some(entries.len()) == field("nnz")).then_some(Item::Sparse(Sparse { rows, columns, entries }));
         }
         (Some((rows, columns)), ..) if kind.contains("diagonal") => {
-            Sparse { rows, columns, entries: values.iter().zip(0..).map(|(&x, r)| (r, r, x)).collect() }.dense().ok()?
+            return Some(Item::Sparse(Sparse {
+                rows,
+                columns,
+                entries: values.iter().zip(0..).map(|(&x, r)| (r, r, x)).collect(),
+            }));
         }
         (Some((rows, columns)), ..) => {
             sized(rows, columns, &values).map(|_| Matrix::from_row_slice(rows, columns, &values))?
@@ -64,7 +68,8 @@ fn item(kind: &str, text: &str) -> Option<Item> {
             .map(|x| Matrix::from_column_slice(x.nrows(), x.ncols(), rest))?,
         (None, None, &[first, last, step, ..]) if kind.ends_with("range") => {
             let count = (((last - first) / step + 1.0 + 1e-10).floor()) as usize;
-            number::zeros(1, count).ok()?.map_with_location(|_, c, _| first + c as f64 * step)
+            limits::ORDER.check(count).ok()?;
+            Matrix::zeros(1, count).map_with_location(|_, c, _| first + c as f64 * step)
         }
         (None, None, &[x]) => Matrix::from_element(1, 1, x),
         _ => return None,

@@ -9,7 +9,10 @@ use crate::number;
 use crate::table::{Row, Table, is_numeric};
 
 /// The usual names of the two ends, without case, spaces or underscores.
-const HEADERS: [[&str; 2]; 17] = [
+const HEADERS: [[&str; 2]; 20] = [
+    ["fbus", "tbus"],
+    ["frombus", "tobus"],
+    ["bus1", "bus2"],
     ["source", "target"],
     ["from", "to"],
     ["src", "dst"],
@@ -91,6 +94,16 @@ pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
     let header = start.checked_sub(1).map(|at| &table.rows[at]);
     let (body, latency, read) = (&table.rows[start..], header.and_then(|row| column(row, "latency")), table.numbers());
     let width = header.into_iter().chain(body.first()).map(|row| row.cells.len()).max().unwrap_or(0);
+    // Under an unfamiliar header, or behind a letter as in DIMACS, the ends may be the second and third columns.
+    let is_whole = |c: usize| body.iter().all(|row| row.cells.get(c).is_some_and(|cell| cell.parse::<u64>().is_ok()));
+    let has_row_ids = header.is_some() && crate::table::count_up(body.iter().map(|row| &row.cells[0]));
+    let has_markers = body.iter().all(|row| row.cells[0] == "e" || row.cells[0] == "a") && is_whole(1);
+    if known_header(table).is_none() && is_whole(2) && (has_row_ids || has_markers) {
+        return Err(Error::input(
+            "the columns are ambiguous: the first may be a link's end, or only number or mark the rows",
+        )
+        .help("start the file with a header that names the two ends `source` and `target`"));
+    }
     let link = |row: &Row| {
         let cell = |c: usize| row.cells.get(c).filter(|cell| !cell.is_empty());
         let (Some(a), Some(b)) = (cell(ends[0]), cell(ends[1])) else {
@@ -117,9 +130,8 @@ pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
         .map(|row| link(row).map_err(|error| error.at(format!("line {}", row.line))))
         .collect::<Result<Vec<_>>>()?;
     if width > 2 + usize::from(latency.is_some()) {
-        notes.push(
-            "the edge list's further columns, such as weights, are not used; only one named `latency` would be".into(),
-        );
+        let [from, to] = ends.map(|c| c + 1);
+        notes.push(format!("links run from column {from} to column {to}; weights and other columns are not used, unless one is named `latency`"));
     }
 
     let mut spellings: HashMap<String, &String> = HashMap::new();

@@ -106,10 +106,7 @@ impl Reader {
         let is_by_position = edges.is_none();
         let mut listing = match (edges, adjacency, shape) {
             (Some(Edges::File(path)), None, None) => self.graph_file(&folder.join(path), Some(Layout::Edges))?,
-            (Some(Edges::List(pairs)), None, None) => Listing {
-                links: crate::operators::each("graph.edges", pairs, |_, pair| inline_link(pair))?,
-                ..Listing::default()
-            },
+            (Some(Edges::List(pairs)), None, None) => Listing::of_pairs(pairs)?,
             (None, Some(Array::File(path)), None) => self.graph_file(&folder.join(path), Some(Layout::Adjacency))?,
             (None, Some(array), None) => {
                 Listing::of_matrix(&Sparse::of(&self.array(array, "adjacency", folder)?.0), None)?
@@ -148,12 +145,23 @@ impl Reader {
 
     fn listing(&mut self, bytes: Vec<u8>, path: &Path, layout: Option<Layout>) -> Result<Listing> {
         if is_binary(&bytes) {
-            return Listing::of_matrix(&Sparse::of(&self.only_array(bytes, path, "adjacency")?), None);
+            let array = self.only_array(bytes, path, "adjacency")?;
+            return match layout {
+                Some(Layout::Edges) | None if array.ncols() == 2 && array.nrows() != 2 => Listing::of_pairs(
+                    array.row_iter().map(|row| row.iter().map(|id| Name(id.to_string())).collect()).collect(),
+                ),
+                _ => Listing::of_matrix(&Sparse::of(&array), None),
+            };
         }
         let (text, extension) = (self.decode(bytes, path)?, extension(path));
         let start = text.trim_start();
         let layout = layout.or(matches!(extension.as_str(), "edges" | "edgelist" | "el").then_some(Layout::Edges));
-        if start.starts_with('<') {
+        if ["adjlist", "dot", "gexf", "gv", "net"].contains(&extension.as_str()) {
+            Err(Error::input(format!("graphs in .{extension} files are not read"))
+                .help("save the graph as GraphML, GML or an edge list"))
+        } else if let Some(pairs) = list_of_pairs(start).filter(|_| layout != Some(Layout::Adjacency)) {
+            Listing::of_pairs(pairs)
+        } else if start.starts_with('<') {
             graphml::parse(start)
         } else if start.starts_with('{') {
             node_link::parse(&text)
@@ -161,9 +169,6 @@ impl Reader {
             Listing::of_matrix(&matrix_market::parse(&text)?, None)
         } else if extension == "gml" || gml::recognises(&text) {
             gml::parse(&text)
-        } else if extension == "adjlist" {
-            Err(Error::input("adjacency lists are not read")
-                .help("save the graph with `write_edgelist` or `write_graphml`"))
         } else {
             self.table(&text, path, layout)
         }
@@ -210,6 +215,12 @@ impl Reader {
     }
 }
 
+/// A JSON list of links that cannot be an adjacency matrix.
+fn list_of_pairs(text: &str) -> Option<Vec<Vec<Name>>> {
+    let pairs: Vec<Vec<Name>> = text.starts_with('[').then(|| crate::document::typed(text).ok())??;
+    (pairs.len() != 2 && pairs.iter().all(|pair| pair.len() == 2)).then_some(pairs)
+}
+
 fn inline_link(pair: Vec<Name>) -> Result<Link> {
     match &pair[..] {
         [a, b, rest @ ..] if rest.len() < 2 => Ok(Link {
@@ -224,6 +235,10 @@ impl Listing {
     fn numbered(ids: Vec<String>, pairs: impl Iterator<Item = (usize, usize)>) -> Self {
         let links = pairs.map(|(a, b)| Link { ends: [ids[a].clone(), ids[b].clone()], latency: None }).collect();
         Self { nodes: Some(ids.into_iter().map(|id| (id, None)).collect()), links, directed: false }
+    }
+
+    fn of_pairs(pairs: Vec<Vec<Name>>) -> Result<Self> {
+        Ok(Self { links: crate::operators::each("edges", pairs, |_, pair| inline_link(pair))?, ..Self::default() })
     }
 
     fn of_shape(shape: Shape, n: usize) -> Result<Self> {

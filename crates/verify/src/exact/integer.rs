@@ -94,9 +94,9 @@ fn integers(form: &Form, budget: &mut Budget) -> Option<Lower> {
     Some(entries.into_iter().map(|(at, (mantissa, exponent))| (at, mantissa << (exponent - least))).collect())
 }
 
-/// Whether the form is shown to be the zero matrix.
-pub fn is_zero(form: &Form, budget: u64) -> bool {
-    integers(form, &mut Budget(budget)).is_some_and(|lower| lower.is_empty())
+/// The entries (r, c) with r >= c that are not zero, unless the budget runs out.
+pub fn support(form: &Form, budget: u64) -> Option<Vec<(usize, usize)>> {
+    integers(form, &mut Budget(budget)).map(|lower| lower.into_keys().collect())
 }
 
 /// Whether the form is semidefinite and, if `definite`, has no null vector but 1. `suspect` may refute it at once.

@@ -36,6 +36,9 @@ impl Effort {
 /// Proves every condition on one subvector's matrices, or names the first that it could not prove.
 pub fn prove(matrices: &Matrices, betas: &[f64], effort: Effort) -> Result<(), Condition> {
     equations(matrices)?;
+    if matrices.m().is_some_and(|m| !matrices.w_from_m() && factor_is_exact(m, matrices.w()) != Some(true)) {
+        return Err(Condition::Factor);
+    }
     let needed = [Condition::ZDominatesU, Condition::ZDominatesW, Condition::WConnected];
     let mut needed = needed.into_iter().skip(usize::from(betas.is_empty()));
     needed.find(|&condition| inequality(condition, matrices, betas, effort) != Status::Holds).map_or(Ok(()), Err)
@@ -71,9 +74,21 @@ pub(crate) fn inequality(condition: Condition, x: &Matrices, betas: &[f64], effo
     }
 }
 
-/// Whether M'M is exactly W.
-pub(crate) fn factor_is_exact(m: &Matrix, w: &Matrix) -> bool {
-    integer::is_zero(&Form::new(Some(w), None, Some(Gram::of_factor(m, -1.0))), Effort::Full.budget())
+/// Whether M'M is exactly W, if that can be decided.
+pub(crate) fn factor_is_exact(m: &Matrix, w: &Matrix) -> Option<bool> {
+    let form = Form::new(Some(w), None, Some(Gram::of_factor(m, -1.0)));
+    Some(*w == w.transpose() && integer::support(&form, Effort::Full.budget())?.is_empty())
+}
+
+/// The links (a, b) of the exact M'M, with a < b. If they cannot be found, every pair whose columns overlap.
+pub(crate) fn links_of_factor(m: &Matrix) -> Vec<(usize, usize)> {
+    let lower = integer::support(&Form::new(None, None, Some(Gram::of_factor(m, 1.0))), Effort::Full.budget());
+    let lower = lower.unwrap_or_else(|| {
+        let marks = m.map(|x| f64::from(x != 0.0));
+        let overlap = marks.transpose() * &marks;
+        (0..m.ncols()).flat_map(|r| (0..r).map(move |c| (r, c))).filter(|&at| overlap[at] > 0.0).collect()
+    });
+    lower.into_iter().filter(|(r, c)| r != c).map(|(r, c)| (c, r)).collect()
 }
 
 /// Each row's sum minus `total`, which is zero only if the exact difference is.

@@ -27,7 +27,7 @@ pub struct Args {
     /// The operators, in JSON or YAML [default: seeded quadratics with a known solution]
     #[arg(long, value_name = "FILE")]
     problem: Option<PathBuf>,
-    /// The operators' scale [default: 1 with forward steps, else the mean of Z's diagonal]
+    /// The operators' scale [default: a safe one that suits Z and the betas]
     #[arg(long, value_name = "A", value_parser = console::positive)]
     alpha: Option<f64>,
     /// The step [default: 0.9 of its proven limit]

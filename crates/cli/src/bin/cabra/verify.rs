@@ -67,6 +67,10 @@ pub fn execute(args: &Args) -> Result<Answer> {
         if !inferred.is_empty() && !report.failed().contains(&Condition::Cutoff) {
             let _ = writeln!(out, "Inferred cutoffs: {}.", cabra_model::text::list(inferred));
         }
+        if !cutoffs.is_empty() {
+            let betas = structure.forwards().iter().map(|step| format!("{} for {}", number(step.beta), step.name));
+            let _ = writeln!(out, "Judged with beta = {}.", cabra_model::text::list(betas));
+        }
         if !objectives.is_empty() {
             let values = objectives
                 .iter()
