@@ -154,7 +154,8 @@ pub fn contraction(parameters: &Parameters, alpha: f64, gamma: Option<f64>, clas
     program.minimize(excess);
     // Where mu equals the Lipschitz constant the optimum is not attained, and solvers stop short of their usual accuracy.
     let solution =
-        conic::solve(&program, &conic::Options { tolerance: Some(1e-4), ..Default::default() }).map_err(failure)?;
+        conic::solve(&program, &conic::Options { precision: conic::Precision::Forgiving, ..Default::default() })
+            .map_err(failure)?;
     Ok(Contraction { factor: (1.0 + solution.objective).max(0.0).sqrt(), gamma: step.at(&solution.point)[0] })
 }
 

@@ -18,9 +18,9 @@ pub fn solve(standard: &Standard, options: &Options) -> Result<(Vec<f64>, usize)
     let settings = DefaultSettings {
         verbose: false,
         // Clarabel's relative measures turn absolute below one, so they must be tighter than the aim.
-        tol_gap_abs: Accuracy::AIM * 1e-3,
-        tol_gap_rel: Accuracy::AIM * 1e-2,
-        tol_feas: Accuracy::AIM * 1e-2,
+        tol_gap_abs: options.precision.aim() * 1e-3,
+        tol_gap_rel: options.precision.aim() * 1e-2,
+        tol_feas: options.precision.aim() * 1e-2,
         // The blocks that it would split are the Schur solver's work.
         chordal_decomposition_enable: false,
         ..Default::default()
@@ -45,7 +45,7 @@ pub fn solve(standard: &Standard, options: &Options) -> Result<(Vec<f64>, usize)
     match found.status {
         SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Err(Error::Infeasible),
         SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => Err(Error::Unbounded),
-        _ if accuracy.is_enough(options) => {
+        _ if accuracy.is_enough(options.precision) => {
             found.x.truncate(standard.variables);
             Ok((found.x, found.iterations as usize))
         }

@@ -21,4 +21,4 @@ pub use affine::{Affine, Term};
 pub use cost::{Size, require_memory};
 pub use program::{Cone, Program};
 pub use sdpa::to_sdpa;
-pub use solve::{Error, Options, Progress, Solution, Solver, solve};
+pub use solve::{Error, Options, Precision, Progress, Solution, Solver, solve};

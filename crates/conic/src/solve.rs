@@ -30,6 +30,30 @@ impl Solver {
     }
 }
 
+/// How small the relative gap and residuals must be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Precision {
+    /// For a problem whose optimum may not be attained.
+    Forgiving,
+    /// Enough for seven digits.
+    #[default]
+    Usual,
+    /// As far as the solver can get.
+    Utmost,
+}
+
+impl Precision {
+    /// The error at which a solver stops.
+    pub(crate) fn aim(self) -> f64 {
+        if self == Self::Utmost { 1e-11 } else { 5e-8 }
+    }
+
+    /// The error that is accepted from a solver that can get no further.
+    fn enough(self) -> f64 {
+        if self == Self::Forgiving { 1e-4 } else { 1e-6 }
+    }
+}
+
 /// Told the iteration's number and the relative gap.
 pub type Progress = Arc<dyn Fn(usize, f64) + Send + Sync>;
 
@@ -40,8 +64,8 @@ pub struct Options {
     pub solver: Solver,
     /// Called once in each iteration.
     pub progress: Option<Progress>,
-    /// The relative error to accept from a solver that can get no further, if not 1e-6.
-    pub tolerance: Option<f64>,
+    /// How accurate the solution must be.
+    pub precision: Precision,
 }
 
 /// An optimal point.
@@ -91,10 +115,6 @@ pub(crate) struct Accuracy {
 }
 
 impl Accuracy {
-    /// The relative gap and residual that solvers aim for.
-    pub const AIM: f64 = 5e-8;
-    /// What is accepted from a solver that can get no further.
-    const ENOUGH: f64 = 1e-6;
     /// Objectives smaller than this count as zero, and their gap as absolute.
     const FLOOR: f64 = 1e-3;
 
@@ -103,8 +123,8 @@ impl Accuracy {
         if (self.gap + self.objective + self.residual).is_finite() { error } else { f64::INFINITY }
     }
 
-    pub fn is_enough(self, options: &Options) -> bool {
-        let enough = options.tolerance.unwrap_or(Self::ENOUGH);
+    pub fn is_enough(self, precision: Precision) -> bool {
+        let enough = precision.enough();
         self.error() <= enough || (self.gap <= 10.0 * enough * Self::FLOOR && self.residual <= enough)
     }
 }

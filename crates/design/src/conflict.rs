@@ -25,9 +25,13 @@ fn all<'a>(task: &'a Task) -> Vec<&'a Formula> {
     task.constraints.iter().map(AsRef::as_ref).collect()
 }
 
-/// Whether the constraints alone are shown to be infeasible.
+/// Whether the constraints alone are shown to be infeasible. One may defeat the solver while the rest conflict.
 pub fn is_infeasible(task: &Task, scale: f64, options: &conic::Options) -> bool {
-    !task.constraints.is_empty() && conflicts(task, &all(task), task.connectivity(), scale, options) == Some(true)
+    const MOST_LEFT_OUT: usize = 8;
+    let (all, verdict) =
+        (all(task), |constraints: &[&Formula]| conflicts(task, constraints, task.connectivity(), scale, options));
+    let without = |at: usize| verdict(&[&all[..at], &all[at + 1..]].concat()) == Some(true);
+    !all.is_empty() && verdict(&all).unwrap_or_else(|| (0..all.len().min(MOST_LEFT_OUT)).any(without))
 }
 
 /// The candidates that are needed for a conflict beside those in `kept`, by halving (Junker's QuickXplain).

@@ -94,7 +94,7 @@ fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         let done = done.clone();
         Arc::new(move |iteration, gap| tell(done.load(Ordering::Relaxed), total, iteration, gap)) as conic::Progress
     });
-    let options = conic::Options { solver: options.solver, progress, tolerance: None };
+    let options = conic::Options { solver: options.solver, progress, ..Default::default() };
     // Tasks after a failure are dropped, but not those before it, so that the error is the same in every run.
     let work = |at: usize| {
         (at < first_failure.load(Ordering::Relaxed)).then(|| {

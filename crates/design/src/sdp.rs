@@ -20,13 +20,11 @@ const NEGLIGIBLE: f64 = 2e-7;
 /// The matrices, their cost, and the solver's report on the main program.
 pub fn solve(task: &Task, options: &conic::Options) -> Result<(Matrices, f64, Solution)> {
     match solve_and_snap(task, options) {
-        // Clarabel may call a point optimal that snapping then shows to be infeasible.
-        Err(error)
-            if error.kind() == ErrorKind::Solver
-                && options.solver == Solver::Auto
-                && size(task).choose(Solver::Auto) == Solver::Clarabel =>
-        {
-            solve_and_snap(task, &conic::Options { solver: Solver::Schur, ..options.clone() })
+        // Snapping may need more digits, or show that what Clarabel called optimal is infeasible.
+        Err(error) if error.kind() == ErrorKind::Solver && options.solver != Solver::Clarabel => {
+            let solver =
+                if size(task).choose(options.solver) == Solver::Clarabel { Solver::Schur } else { options.solver };
+            solve_and_snap(task, &conic::Options { solver, precision: conic::Precision::Utmost, ..options.clone() })
         }
         result => result,
     }

@@ -181,10 +181,12 @@ impl Residuals {
             dot(&self.equalities, &point.multipliers),
         ];
         let primal = point.theta().max(largest(&self.equalities)) / tau.max(largest(point.y()));
+        // Without an objective, any feasible point is a solution.
+        let is_feasibility = problem.objective.terms.is_empty();
         Accuracy {
-            gap: parts.iter().map(|part| part.abs()).sum::<f64>() / (tau * tau),
+            gap: if is_feasibility { 0.0 } else { parts.iter().map(|part| part.abs()).sum::<f64>() / (tau * tau) },
             objective: problem.objective.slope(point.y()) / tau + problem.objective.constant,
-            residual: primal.max(largest(&self.dual) / tau),
+            residual: if is_feasibility { primal } else { primal.max(largest(&self.dual) / tau) },
         }
     }
 
@@ -210,7 +212,7 @@ pub fn solve(problem: &Standard, options: &Options) -> Result<(Vec<f64>, usize),
     cones.each(|cone| cone.scale_dual(kappa));
     let weights = [vec![0.0; m], vec![1.0, 1.0]].concat();
     let mut point = Point { weights, multipliers: vec![0.0; problem.equalities.len()], kappa };
-    let mut system = System::new(problem);
+    let mut system = System::new(problem, options.precision.aim());
     let mut inside = cones.factor(&point.weights);
 
     let mut best: Option<(Accuracy, Vec<f64>)> = None;
@@ -223,7 +225,7 @@ pub fn solve(problem: &Standard, options: &Options) -> Result<(Vec<f64>, usize),
         options.progress.as_ref().inspect(|tell| tell(iteration, accuracy.error()));
 
         // Early on the errors may rise while mu falls; near the end only the errors count.
-        let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough(options));
+        let settled = best.as_ref().is_some_and(|(accuracy, _)| accuracy.is_enough(options.precision));
         let least_error = best.as_ref().map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());
         let gained =
             accuracy.error() < 0.7 * least_error || certificate.0 < 0.7 * proof.0 || (!settled && mu < 0.9 * least_mu);
@@ -235,7 +237,7 @@ pub fn solve(problem: &Standard, options: &Options) -> Result<(Vec<f64>, usize),
         if certificate.0 < proof.0 && point.tau() < point.kappa {
             proof = certificate;
         }
-        let done = accuracy.error() <= Accuracy::AIM || proof.0 <= CERTAIN;
+        let done = accuracy.error() <= options.precision.aim() || proof.0 <= CERTAIN;
         if done || idle >= PATIENCE || iteration == MOST_ITERATIONS || mu.is_nan() || mu <= 0.0 {
             break;
         }
@@ -245,7 +247,7 @@ pub fn solve(problem: &Standard, options: &Options) -> Result<(Vec<f64>, usize),
         inside = advance(&mut cones, &mut point, &direction, step);
     }
     match best {
-        Some((accuracy, y)) if accuracy.is_enough(options) => Ok((y, iteration)),
+        Some((accuracy, y)) if accuracy.is_enough(options.precision) => Ok((y, iteration)),
         _ if proof.0 <= LIKELY => Err(proof.1),
         _ => {
             let error = best.map_or(f64::INFINITY, |(accuracy, _)| accuracy.error());

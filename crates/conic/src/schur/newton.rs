@@ -18,7 +18,6 @@ use faer::{Accum, Mat};
 
 use super::{Cones, Part, Point, Residuals, Stage};
 use crate::dense::{axpy, cholesky, dot, largest, solve_lower, solve_upper, threads_for};
-use crate::solve::Accuracy;
 use crate::standard::Standard;
 
 const MOST_REFINEMENTS: usize = 4;
@@ -81,6 +80,7 @@ pub struct System {
     equalities: Factor,
     /// The dual residual at θ = 1.
     first_residual: Option<Vec<f64>>,
+    aim: f64,
 }
 
 /// What the predictor and the corrector share.
@@ -98,12 +98,13 @@ struct Shared<'a> {
 }
 
 impl System {
-    pub fn new(problem: &Standard) -> Self {
+    pub fn new(problem: &Standard, aim: f64) -> Self {
         let (m, p) = (problem.variables, problem.equalities.len());
         Self {
             schur: Factor { lower: Mat::zeros(m + 1, m + 1), scales: vec![1.0; m] },
             half: Mat::zeros(m, p),
             first_residual: None,
+            aim,
             equalities: Factor { lower: Mat::zeros(p, p), scales: vec![1.0; p] },
         }
     }
@@ -213,7 +214,7 @@ impl System {
         let Shared { point, residuals, .. } = shared;
         let (m, eta) = (problem.variables, 1.0 - sigma);
         let present = largest(&residuals.dual).max(largest(&residuals.equalities));
-        let harmless = (0.01 * present).max(1e-3 * Accuracy::AIM * point.tau());
+        let harmless = (0.01 * present).max(1e-3 * self.aim * point.tau());
         let errors = |cones: &Cones, direction: &Direction| {
             let mut f = cones.image(Part::Step);
             f.truncate(m);
