@@ -68,7 +68,7 @@ def compare(cabra: Path, spec: Path, scratch: Path, timeout: float) -> tuple[lis
     parameters, sdp = scratch / "p.json", scratch / "p.dat-s"
     ours = measure([cabra, "design", spec, "-o", parameters, "--json"], scratch, timeout)
     if not ours:
-        return [spec.stem, "failed", "", "", "", "", ""], None
+        return [spec.stem, "failed", *[""] * 6], None
     subvectors = json.loads(ours.printed)["subvectors"]
     objective, first = sum(s["objective"] for s in subvectors), subvectors[0]
     sdpa, cvxpy, share, others = ["", ""], ["", ""], None, []
@@ -95,7 +95,8 @@ def compare(cabra: Path, spec: Path, scratch: Path, timeout: float) -> tuple[lis
         cvxpy = [cell(theirs), f"{theirs.seconds / ours.seconds:.0f}" if theirs else ""]
         others += [theirs.printed] if theirs else []
     apart = f"{max(abs(abs(float(other) / objective) - 1) for other in others):.0e}" if others and objective else ""
-    return [spec.stem, cell(ours), *sdpa, *cvxpy, apart], share
+    proof = measure([cabra, "verify", parameters, "--exact"], scratch, timeout)
+    return [spec.stem, cell(ours), *sdpa, *cvxpy, apart, f"{proof.seconds:.2g} s" if proof else "failed"], share
 
 
 def main() -> None:
@@ -108,7 +109,8 @@ def main() -> None:
     subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
     given = sorted(arguments.folder.resolve().glob(arguments.glob)) if arguments.folder else []
 
-    print("| case | cabra | SDPA | cabra / SDPA | CVXPY | CVXPY / cabra | optima differ by |\n" + "|---" * 7 + "|")
+    print("| case | cabra | SDPA | cabra / SDPA | CVXPY | CVXPY / cabra | optima differ by | verify --exact |")
+    print("|---" * 8 + "|")
     shares = []
     with tempfile.TemporaryDirectory() as folder:
         scratch, own = Path(folder), cases.generated()

@@ -3,34 +3,21 @@
 mod edge_list;
 mod gml;
 mod graphml;
+mod listing;
 mod node_link;
 
-use std::collections::HashSet;
 use std::path::Path;
 
-use cabra_model::{Error, Network, NetworkBuilder, Result, limits};
+use cabra_model::{Error, Network, Result, limits};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::Reader;
 use crate::arrays::{Sparse, is_binary, matrix_market};
 use crate::literal::{Any, Array, CountOr, Name, Never, shapes};
 use crate::reader::extension;
 use crate::table::{Table, read_matrix};
-use crate::{Reader, number};
-
-/// A graph as its source lists it.
-#[derive(Default)]
-struct Listing {
-    /// Ids and labels. `None` for a bare edge list.
-    nodes: Option<Vec<(String, Option<String>)>>,
-    links: Vec<Link>,
-    directed: bool,
-}
-
-struct Link {
-    ends: [String; 2],
-    latency: Option<f64>,
-}
+use listing::{Link, Listing, Shape};
 
 pub enum GraphEntry {
     File(String),
@@ -70,15 +57,6 @@ shapes!(Edges, "a list of pairs, or a file's path", Any<Vec<Vec<Name>>, Never>, 
     Any::List(pairs) => Some(Self::List(pairs)),
     Any::Number(_) => None,
 }), |generator| {"anyOf": [{"type": "string"}, generator.subschema_for::<Vec<Vec<Name>>>()]});
-
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum Shape {
-    Ring,
-    Path,
-    Star,
-    Complete,
-}
 
 /// What a table is known to be.
 #[derive(Clone, Copy, PartialEq)]
@@ -219,115 +197,4 @@ impl Reader {
 fn list_of_pairs(text: &str) -> Option<Vec<Vec<Name>>> {
     let pairs: Vec<Vec<Name>> = text.starts_with('[').then(|| crate::document::typed(text).ok())??;
     (pairs.len() != 2 && pairs.iter().all(|pair| pair.len() == 2)).then_some(pairs)
-}
-
-fn inline_link(pair: Vec<Name>) -> Result<Link> {
-    match &pair[..] {
-        [a, b, rest @ ..] if rest.len() < 2 => Ok(Link {
-            ends: [a.0.clone(), b.0.clone()],
-            latency: rest.first().map(|t| number::finite(&t.0)).transpose()?,
-        }),
-        _ => Err(Error::input("a link is [from, to] or [from, to, latency]")),
-    }
-}
-
-impl Listing {
-    fn numbered(ids: Vec<String>, pairs: impl Iterator<Item = (usize, usize)>) -> Self {
-        let links = pairs.map(|(a, b)| Link { ends: [ids[a].clone(), ids[b].clone()], latency: None }).collect();
-        Self { nodes: Some(ids.into_iter().map(|id| (id, None)).collect()), links, directed: false }
-    }
-
-    fn of_pairs(pairs: Vec<Vec<Name>>) -> Result<Self> {
-        Ok(Self { links: crate::operators::each("edges", pairs, |_, pair| inline_link(pair))?, ..Self::default() })
-    }
-
-    fn of_shape(shape: Shape, n: usize) -> Result<Self> {
-        let (ids, path) = ((1..=n).map(|v| v.to_string()).collect(), (1..n).map(|v| (v - 1, v)));
-        Ok(match shape {
-            Shape::Path => Self::numbered(ids, path),
-            Shape::Ring => Self::numbered(ids, path.chain((n > 2).then(|| (n - 1, 0)))),
-            Shape::Star => Self::numbered(ids, (1..n).map(|v| (0, v))),
-            Shape::Complete => {
-                limits::LINKS.check(n * n.saturating_sub(1) / 2)?;
-                Self::numbered(ids, (0..n).flat_map(|a| (a + 1..n).map(move |b| (a, b))))
-            }
-        })
-    }
-
-    /// Every entry that is not zero is a link. Ids count from 1, unless the rows have labels.
-    fn of_matrix(matrix: &Sparse, labels: Option<Vec<String>>) -> Result<Self> {
-        if matrix.rows != matrix.columns {
-            return Err(Error::input(format!(
-                "an adjacency matrix must be square, but this is {} × {}",
-                matrix.rows, matrix.columns
-            ))
-            .help("if it is an edge list, give it the header `source,target`, or name it under the key `edges`"));
-        }
-        limits::OPERATORS.check(matrix.rows)?;
-        limits::LINKS.check(matrix.entries.len() / 2)?;
-        let pairs = || matrix.entries.iter().filter(|entry| entry.2 != 0.0).map(|&(a, b, _)| (a, b));
-        let present: HashSet<(usize, usize)> = pairs().collect();
-        let ids = labels.unwrap_or_else(|| (1..=matrix.rows).map(|v| v.to_string()).collect());
-        let listing = Self::numbered(ids, pairs().filter(|&(a, b)| a <= b || !present.contains(&(b, a))));
-        Ok(Self { directed: pairs().any(|(a, b)| !present.contains(&(b, a))), ..listing })
-    }
-
-    /// States the nodes: new names for those of a matrix or a shape, or the order of those of an edge list.
-    fn rename(&mut self, ids: Vec<String>, by_position: bool) -> Result<()> {
-        if let Some(old) = self.nodes.as_ref().filter(|_| by_position) {
-            if old.len() != ids.len() {
-                return Err(Error::input(format!(
-                    "`nodes` has {} entries, but the graph has {}",
-                    ids.len(),
-                    old.len()
-                )));
-            }
-            let new: std::collections::HashMap<&String, &String> = old.iter().map(|(id, _)| id).zip(&ids).collect();
-            if !ids.iter().all(|id| new.contains_key(id)) {
-                self.links.iter_mut().flat_map(|link| &mut link.ends).for_each(|end| *end = new[&*end].clone());
-            }
-        }
-        self.nodes = Some(ids.into_iter().map(|id| (id, None)).collect());
-        Ok(())
-    }
-
-    /// The nodes. Those of a bare edge list are in numeric order if all are integers, else in order of appearance.
-    fn nodes(&self) -> Vec<(String, Option<String>)> {
-        self.nodes.clone().unwrap_or_else(|| {
-            let mut seen = HashSet::new();
-            let mut ids: Vec<&String> =
-                self.links.iter().flat_map(|link| &link.ends).filter(|id| seen.insert(*id)).collect();
-            if ids.iter().all(|id| id.parse::<i128>().is_ok()) {
-                ids.sort_by_key(|id| id.parse::<i128>().ok());
-            }
-            ids.into_iter().map(|id| (id.clone(), None)).collect()
-        })
-    }
-
-    /// Sets the latency of the links that have none of their own.
-    fn add_latency(&mut self, values: &cabra_model::Matrix) -> Result<()> {
-        let position: std::collections::HashMap<String, usize> =
-            self.nodes().into_iter().map(|(id, _)| id).zip(0..).collect();
-        let (n, count) = (position.len(), self.links.len());
-        let is_matrix = values.shape() == (n, n) && *values == values.transpose();
-        if !is_matrix && values.len() != 1 && values.shape() != (count, 1) {
-            return Err(Error::input(format!(
-                "`latency` must be one number, a list of {count} for the links, or a symmetric {n} × {n} matrix"
-            ))
-            .help("a link may also carry its own: [from, to, latency]"));
-        }
-        for (at, link) in self.links.iter_mut().enumerate() {
-            let between = || Some(values[(*position.get(&link.ends[0])?, *position.get(&link.ends[1])?)]);
-            link.latency = link.latency.or(if is_matrix { between() } else { Some(values[at % values.len()]) });
-        }
-        Ok(())
-    }
-
-    fn network(self, notes: &mut Vec<String>) -> Result<Network> {
-        let mut builder = NetworkBuilder::default();
-        builder.directed = self.directed;
-        self.nodes().into_iter().try_for_each(|(id, label)| builder.node(&id, label))?;
-        self.links.iter().try_for_each(|Link { ends: [a, b], latency }| builder.link(a, b, *latency))?;
-        builder.finish(notes)
-    }
 }
