@@ -20,11 +20,11 @@ from pathlib import Path
 import cases
 
 ROOT = Path(__file__).resolve().parents[1]
-# SDPA would need gigabytes for the exported SDP beyond this many variables, and CVXPY beyond this many nodes.
-SDPA_VARIABLES = 6000
+# SDPA is left out beyond this many variables, and CVXPY beyond this many nodes, where each takes too long.
+SDPA_VARIABLES = 3700
 CVXPY_NODES = 120
 # A program is run up to five times, but no more once its runs have taken this many seconds.
-REPEAT_SECONDS = 20
+REPEAT_SECONDS = 12
 
 
 @dataclass
