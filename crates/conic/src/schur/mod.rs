@@ -180,13 +180,17 @@ impl Residuals {
             dot(&self.dual, point.y()),
             dot(&self.equalities, &point.multipliers),
         ];
-        let primal = point.theta().max(largest(&self.equalities)) / tau.max(largest(point.y()));
-        // Without an objective, any feasible point is a solution.
+        let primal = point.theta().max(largest(&self.equalities));
+        // Without an objective, any feasible point is a solution. A large y must not then pass for one.
         let is_feasibility = problem.objective.terms.is_empty();
         Accuracy {
             gap: if is_feasibility { 0.0 } else { parts.iter().map(|part| part.abs()).sum::<f64>() / (tau * tau) },
             objective: problem.objective.slope(point.y()) / tau + problem.objective.constant,
-            residual: if is_feasibility { primal } else { primal.max(largest(&self.dual) / tau) },
+            residual: if is_feasibility {
+                primal / tau
+            } else {
+                (primal / tau.max(largest(point.y()))).max(largest(&self.dual) / tau)
+            },
         }
     }
 
