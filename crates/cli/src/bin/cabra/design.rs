@@ -56,7 +56,11 @@ pub fn execute(args: &Args) -> Result<Answer> {
     let plotted = args.subvector.as_ref().map_or(Ok(largest), |name| console::subvector(structure, name))?;
 
     let (mut options, bar, start) = (DesignOptions::default(), ProgressBar::new_spinner(), Instant::now());
-    options.solver = [Solver::Auto, Solver::Clarabel, Solver::Schur][args.solver as usize];
+    options.solver = match args.solver {
+        SolverName::Auto => Solver::Auto,
+        SolverName::Clarabel => Solver::Clarabel,
+        SolverName::Schur => Solver::Schur,
+    };
     if std::io::stderr().is_terminal() {
         let bar = bar.clone();
         options.progress = Some(Arc::new(move |done, total, iteration, gap| {

@@ -68,13 +68,22 @@ enum FactorName {
 }
 
 pub fn execute(args: &Args) -> Result<Answer> {
-    let formats =
-        [Format::Json, Format::Yaml, Format::Npz, Format::Mat, Format::Mtx, Format::Csv, Format::Latex, Format::Nodes];
-    match formats.get(args.format as usize) {
+    let format = match args.format {
+        FormatName::Json => Some(Format::Json),
+        FormatName::Yaml => Some(Format::Yaml),
+        FormatName::Npz => Some(Format::Npz),
+        FormatName::Mat => Some(Format::Mat),
+        FormatName::Mtx => Some(Format::Mtx),
+        FormatName::Csv => Some(Format::Csv),
+        FormatName::Latex => Some(Format::Latex),
+        FormatName::Nodes => Some(Format::Nodes),
+        FormatName::Sdpa => None,
+    };
+    match format {
         Some(_) if args.subvector.is_some() => {
             return Err(Error::input("`--subvector` goes only with `--format sdpa`"));
         }
-        Some(&format) => parameters(args, format)?,
+        Some(format) => parameters(args, format)?,
         None => {
             let spec = console::read_spec(&args.file).map_err(|error| match cabra::read_parameters(&args.file) {
                 Ok(_) => {
@@ -99,8 +108,11 @@ fn parameters(args: &Args, format: Format) -> Result<()> {
         console::tell("warning", "these parameters are not valid; `cabra verify` says why");
     }
     let mut options = ExportOptions::default();
-    options.factorization =
-        [Factorization::Cholesky, Factorization::Eigen, Factorization::Incidence][args.factor as usize];
+    options.factorization = match args.factor {
+        FactorName::Cholesky => Factorization::Cholesky,
+        FactorName::Eigen => Factorization::Eigen,
+        FactorName::Incidence => Factorization::Incidence,
+    };
     options.lifted = args.lifted.then(|| if args.dimensions.is_empty() { vec![1] } else { args.dimensions.clone() });
     options.decimals = args.decimals;
     if format == Format::Latex {

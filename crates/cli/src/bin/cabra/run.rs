@@ -79,7 +79,11 @@ pub fn execute(args: &Args) -> Result<Answer> {
     let structure = common_structure(&sets, &args.params)?;
 
     let mut options = RunOptions::default();
-    options.form = [Form::Reduced, Form::Expanded, Form::Decentralized][args.form as usize];
+    options.form = match args.form {
+        FormName::Reduced => Form::Reduced,
+        FormName::Expanded => Form::Expanded,
+        FormName::Decentralized => Form::Decentralized,
+    };
     (options.alpha, options.gamma, options.iterations, options.tolerance) =
         (args.alpha, args.gamma, args.iterations, args.tol);
     (options.history, options.force) = (args.history.is_some() || args.plot.is_some(), true);
