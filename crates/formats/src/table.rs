@@ -213,24 +213,20 @@ fn words(line: &str) -> Vec<String> {
         .collect()
 }
 
-/// A matrix from a table, or from a bracketed literal that may follow `name =`.
+/// A matrix from a literal or a table.
 pub fn read_matrix(text: &str, square: bool) -> Result<Labelled> {
+    literal_matrix(text).unwrap_or_else(|| Table::parse(text)?.matrix(square))
+}
+
+/// The matrix, if the text is a bracketed literal, which may follow `name =`.
+pub fn literal_matrix(text: &str) -> Option<Result<Labelled>> {
     let code: Vec<&str> = text.lines().filter(|line| !is_comment(line.trim_start())).collect();
     let first = code.iter().map(|line| line.trim()).find(|line| !line.is_empty()).unwrap_or_default();
     let is_literal = first.split_once('=').map_or(first, |(_, value)| value).trim_start().starts_with('[');
-    if is_literal
-        && code
-            .iter()
-            .rev()
-            .find(|line| !line.trim().is_empty())
-            .is_some_and(|last| last.trim_end().trim_end_matches(';').ends_with(']'))
-    {
+    let last = code.iter().rev().find(|line| !line.trim().is_empty())?;
+    (is_literal && last.trim_end().trim_end_matches(';').ends_with(']')).then(|| {
         let code = code.join("\n");
-        return Ok(Labelled {
-            matrix: number::bracketed(&code[code.find('[').unwrap_or(0)..])?,
-            labels: None,
-            on_both_axes: false,
-        });
-    }
-    Table::parse(text)?.matrix(square)
+        let matrix = number::bracketed(&code[code.find('[').unwrap_or(0)..])?;
+        Ok(Labelled { matrix, labels: None, on_both_axes: false })
+    })
 }

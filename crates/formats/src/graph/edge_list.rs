@@ -87,7 +87,8 @@ fn leading_rows(rows: &[Row]) -> Result<usize> {
 }
 
 pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
-    let (start, ends) = match known_header(table) {
+    let known = known_header(table);
+    let (start, ends) = match known {
         Some((at, ends)) => (at + 1, ends),
         None => (leading_rows(&table.rows)?, [0, 1]),
     };
@@ -98,7 +99,7 @@ pub fn parse(table: &Table, notes: &mut Vec<String>) -> Result<Listing> {
     let is_whole = |c: usize| body.iter().all(|row| row.cells.get(c).is_some_and(|cell| cell.parse::<u64>().is_ok()));
     let has_row_ids = header.is_some() && crate::table::count_up(body.iter().map(|row| &row.cells[0]));
     let has_markers = body.iter().all(|row| row.cells[0] == "e" || row.cells[0] == "a") && is_whole(1);
-    if known_header(table).is_none() && is_whole(2) && (has_row_ids || has_markers) {
+    if known.is_none() && is_whole(2) && (has_row_ids || has_markers) {
         return Err(Error::input(
             "the columns are ambiguous: the first may be a link's end, or only number or mark the rows",
         )

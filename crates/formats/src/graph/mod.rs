@@ -16,7 +16,7 @@ use crate::Reader;
 use crate::arrays::{Sparse, is_binary, matrix_market};
 use crate::literal::{Any, Array, CountOr, Name, Never, shapes};
 use crate::reader::extension;
-use crate::table::{Table, read_matrix};
+use crate::table::{Table, literal_matrix};
 use listing::{Link, Listing, Shape};
 
 pub enum GraphEntry {
@@ -156,7 +156,7 @@ impl Reader {
         let table = Table::parse(text)?;
         let is_wide = table.rows.last().is_some_and(|row| row.cells.len() > 3);
         // In a narrow table, a first row that counts up is a link like `1 2`, not a header.
-        let matrix = read_matrix(text, is_wide || layout == Some(Layout::Adjacency));
+        let matrix = literal_matrix(text).unwrap_or_else(|| table.matrix(is_wide || layout == Some(Layout::Adjacency)));
         let square = matrix.as_ref().ok().filter(|read| read.matrix.is_square() && read.matrix.nrows() > 1);
         let layout = match (layout, square) {
             (Some(layout), _) => layout,
