@@ -132,6 +132,11 @@ impl Affine {
         self.rearranged(self.columns, self.rows, |r, c| Some((c, r)))
     }
 
+    /// The entries as one column, column by column.
+    pub fn flattened(&self) -> Self {
+        self.rearranged(self.constant.len(), 1, |r, c| Some((c * self.rows + r, 0)))
+    }
+
     /// The sum of the entries.
     pub fn sum(&self) -> Self {
         self.rearranged(1, 1, |_, _| Some((0, 0))).merged()
@@ -184,7 +189,7 @@ impl Affine {
 
     /// The largest constant, in absolute value.
     pub fn largest_constant(&self) -> f64 {
-        self.constant.iter().fold(0.0, |most, value| value.abs().max(most))
+        crate::dense::largest(&self.constant)
     }
 
     /// Whether every number is finite.

@@ -21,15 +21,12 @@ fn conflicts(
     }
 }
 
-fn all<'a>(task: &'a Task) -> Vec<&'a Formula> {
-    task.constraints.iter().map(AsRef::as_ref).collect()
-}
-
 /// Whether the constraints alone are shown to be infeasible. One may defeat the solver while the rest conflict.
 pub fn is_infeasible(task: &Task, scale: f64, options: &conic::Options) -> bool {
     const MOST_LEFT_OUT: usize = 8;
-    let (all, verdict) =
-        (all(task), |constraints: &[&Formula]| conflicts(task, constraints, task.connectivity(), scale, options));
+    let (all, verdict) = (task.all_constraints(), |constraints: &[&Formula]| {
+        conflicts(task, constraints, task.connectivity(), scale, options)
+    });
     let without = |at: usize| verdict(&[&all[..at], &all[at + 1..]].concat()) == Some(true);
     !all.is_empty() && verdict(&all).unwrap_or_else(|| (0..all.len().min(MOST_LEFT_OUT)).any(without))
 }
@@ -55,7 +52,9 @@ fn needed<'a>(
 /// The refusal for an infeasible task.
 pub fn explain(task: &Task, scale: f64, options: &conic::Options) -> Error {
     let (name, c) = (task.scope.subvector, task.connectivity());
-    let guilty = needed(&[], &all(task), &|constraints| conflicts(task, constraints, c, scale, options) == Some(true));
+    let guilty = needed(&[], &task.all_constraints(), &|constraints| {
+        conflicts(task, constraints, c, scale, options) == Some(true)
+    });
     let message = match guilty.len() {
         // A connected pattern always has valid parameters.
         0 => {

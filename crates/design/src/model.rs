@@ -58,8 +58,7 @@ impl Model {
     }
 
     pub fn at(task: &Task, scale: f64) -> Result<Self> {
-        let constraints: Vec<&Formula> = task.constraints.iter().map(AsRef::as_ref).collect();
-        Self::new(task, &constraints, true, task.connectivity(), scale)
+        Self::new(task, &task.all_constraints(), true, task.connectivity(), scale)
     }
 
     /// What a loss of objective is measured against.

@@ -6,7 +6,7 @@ use cabra_conic::{self as conic, Affine, Cone, dense};
 use cabra_model::{Error, Matrices, Matrix, Parameters, Pattern, Result, components, spectrum, text};
 use cabra_verify::{Effort, check_cutoffs, prove};
 
-use crate::expr::Evaluator;
+use crate::expr::constant;
 use crate::failure;
 use crate::formulation::Formulation;
 use crate::snap::{Growth, snap, tidied};
@@ -149,14 +149,10 @@ fn nearest(old: &Matrices, pattern: &Pattern, betas: &[f64]) -> Result<Matrices>
     let mut cone = Affine::zeros(1 + 2 * n * (n + betas.len()), 1);
     cone.add_block((0, 0), 1.0, &distance);
     let mut top = 1;
-    for (new, old) in formulation.matrices.iter().zip(Evaluator::constants([old.z(), old.w(), old.k(), old.q()])) {
-        let (rows, columns) = old.shape();
-        cone.add_block(
-            (top, 0),
-            1.0,
-            &old.plus(-1.0, new).rearranged(rows * columns, 1, |r, c| Some((c * rows + r, 0))),
-        );
-        top += rows * columns;
+    for (new, old) in formulation.matrices.iter().zip([old.z(), old.w(), old.k(), old.q()].map(constant)) {
+        let difference = old.plus(-1.0, new).flattened();
+        cone.add_block((top, 0), 1.0, &difference);
+        top += difference.shape().0;
     }
     program.require(Cone::SecondOrder, cone);
     program.minimize(distance);

@@ -3,7 +3,7 @@
 use cabra_conic::{self as conic, Affine, Cone, Program, Solution, Solver};
 use cabra_model::{ErrorKind, Matrices, Result};
 
-use crate::expr::{centring, require_psd};
+use crate::expr::{centring, constant, require_psd};
 use crate::formulation::laplacian;
 use crate::model::{Model, size};
 use crate::optimum::solve_at_own_scale;
@@ -89,7 +89,7 @@ fn smallest(task: &Task, model: &Model, scale: f64, optimum: f64, options: &coni
 fn best_connected(task: &Task, z: &Laplacian, options: &conic::Options) -> Option<Laplacian> {
     let (n, links, scale, mut program) = (z.n, &task.pattern.w, z.size(), Program::default());
     let (w, t, fixed) = (laplacian(&mut program, n, links, 1.0), program.vector(1), z.matrix() / scale);
-    require_psd(&mut program, Affine::from_fn(n, n, |r, c| fixed[(r, c)]).plus(-1.0, &w));
+    require_psd(&mut program, constant(&fixed).plus(-1.0, &w));
     require_psd(&mut program, w.plus(-1.0, &t.spread(&centring(n))));
     program.minimize(t.scaled(-1.0));
     let solution = conic::solve(&program, options)

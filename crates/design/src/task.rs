@@ -8,7 +8,7 @@ use cabra_model::{
     Error, Goal, Matrices, Matrix, Method, Pattern, Result, Source, Spec, Structure, flow, spectrum, text,
 };
 
-use crate::expr::{Evaluator, Formula, RESERVED, Scope};
+use crate::expr::{Evaluator, Formula, RESERVED, Scope, constant};
 use crate::too_large;
 
 const DEFAULT_OBJECTIVE: &str = "lambda_max(Z)";
@@ -49,6 +49,10 @@ impl Task<'_> {
         !self.maximize && self.objective.source.text == DEFAULT_OBJECTIVE
     }
 
+    pub fn all_constraints(&self) -> Vec<&Formula> {
+        self.constraints.iter().map(Arc::as_ref).collect()
+    }
+
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.constraints.iter().chain([&self.objective]).map(Arc::as_ref)
     }
@@ -63,7 +67,7 @@ impl Task<'_> {
     }
 
     pub fn score(&self, x: &Matrices) -> Result<Score<'_>> {
-        let constants = Evaluator::constants([x.z(), x.w(), x.k(), x.q()]);
+        let constants = [x.z(), x.w(), x.k(), x.q()].map(constant);
         let mut evaluator = Evaluator::new(&self.scope, &constants, Program::default());
         let cost = evaluator.objective(&self.objective, self.maximize)?.constant()[0];
         let mut violations = vec![];
@@ -177,18 +181,18 @@ impl<'a> Plan<'a> {
                 data: data.map(|(name, value): (&String, &Matrix)| (name.as_str(), value)).collect(),
             };
 
-            let needs_forwards = |f: &Formula| scope.betas.is_empty() && (f.mentions("K") || f.mentions("Q"));
+            let is_idle = |f: &Formula| scope.betas.is_empty() && f.needs_forwards();
             let is_absent = |name: &str| {
                 operators.contains(name) && !scope.resolvents.contains(&name) && !scope.forwards.contains(&name)
             };
             let mut constraints = vec![];
-            for (at, formula) in common.constraints.iter().enumerate().filter(|(_, f)| !needs_forwards(f)) {
+            for (at, formula) in common.constraints.iter().enumerate().filter(|(_, f)| !is_idle(f)) {
                 match formula.index_names.iter().any(|name| is_absent(name)) {
                     true => skipped.entry(at).or_default().push(name),
                     false => constraints.push(formula.clone()),
                 }
             }
-            constraints.extend(own.iter().flat_map(|own| &own.constraints).filter(|f| !needs_forwards(f)).cloned());
+            constraints.extend(own.iter().flat_map(|own| &own.constraints).filter(|f| !is_idle(f)).cloned());
             let (objective, maximize) =
                 goals().find_map(|parsed| parsed.objective.as_ref()).unwrap_or(&default).clone();
             let stated_connectivity = goals().find_map(|parsed| parsed.goal.connectivity);
@@ -202,9 +206,7 @@ impl<'a> Plan<'a> {
             }
             plan.class.push(class);
         }
-        if let Some(idle) =
-            common.constraints.iter().find(|f| structure.forwards().is_empty() && (f.mentions("K") || f.mentions("Q")))
-        {
+        if let Some(idle) = common.constraints.iter().find(|f| structure.forwards().is_empty() && f.needs_forwards()) {
             plan.notes.push(format!("`{}` is skipped: the spec has no `forwards`", idle.source.text));
         }
         for (at, names) in skipped {

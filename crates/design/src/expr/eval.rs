@@ -44,11 +44,6 @@ impl<'a> Evaluator<'a> {
         Self { scope, matrices, program, sizes: vec![], culprit: None }
     }
 
-    /// Z, W, K and Q as constants, to evaluate formulas on.
-    pub fn constants(matrices: [&Matrix; 4]) -> [Affine; 4] {
-        matrices.map(constant)
-    }
-
     /// Whether the matrices hold variables.
     pub(super) fn is_symbolic(&self) -> bool {
         !self.matrices[0].is_constant()

@@ -258,10 +258,9 @@ fn stacked(parts: &[Value]) -> Result<Value> {
     require_room(length / 8)?;
     let (mut all, mut top) = (Value::from(Affine::zeros(length, 1)), 0);
     for part in parts {
-        let (rows, columns) = part.shape();
-        all.matrix.add_block((top, 0), 1.0, &part.matrix.rearranged(rows * columns, 1, |r, c| Some((c * rows + r, 0))));
+        all.matrix.add_block((top, 0), 1.0, &part.matrix.flattened());
         (all.curvature, all.sized, top) =
-            (all.curvature.plus(part.curvature)?, all.sized || part.sized, top + rows * columns);
+            (all.curvature.plus(part.curvature)?, all.sized || part.sized, top + part.matrix.constant().len());
     }
     Ok(all)
 }

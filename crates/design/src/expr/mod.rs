@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use cabra_model::{Error, Result, Source};
 
-pub use eval::{Evaluator, RESERVED, Scope};
+pub use eval::{Evaluator, RESERVED, Scope, constant};
 pub use functions::{centring, require_psd};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +93,10 @@ impl Formula {
 
     pub fn mentions(&self, name: &str) -> bool {
         self.names.contains(name)
+    }
+
+    pub fn needs_forwards(&self) -> bool {
+        self.mentions("K") || self.mentions("Q")
     }
 
     fn fault(&self, message: &str) -> Error {
