@@ -24,6 +24,7 @@ mod properties;
 mod rate;
 mod refusals;
 mod released_api;
+mod released_api_008a10e;
 mod repair;
 mod rescale;
 mod run;
