@@ -1,9 +1,13 @@
 """What parameters will cost, without running them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._parameters import ParametersLike, as_parameters
+from ._labels import Labels, is_labelled
+from ._parameters import Parameters, ParametersLike, as_parameters
 from ._plot import Plot, saved
 from ._result import Result
 from ._values import Document, FilePath, optional_number, real_array
@@ -42,28 +46,33 @@ def analyze(
     *,
     alpha: float | None = None,
     gamma: float | None = None,
-    mu: ArrayLike | None = None,
-    lipschitz: ArrayLike | None = None,
+    mu: ArrayLike | Mapping[Any, float] | None = None,
+    lipschitz: ArrayLike | Mapping[Any, float] | None = None,
     class_: str | None = None,
     latency: float = 0.0,
     progress: bool = False,
 ) -> Analysis:
     """Analyses parameters. What is not given is taken from them.
 
-    `mu` and `lipschitz` have one value for all resolvents, or one for each in the spec's order. `class_` is `monotone`
-    or `convex`. `latency` is that of links without their own.
+    `mu` and `lipschitz` have one value for all resolvents, or one for each: in the spec's order, or keyed by node or
+    name. `class_` is `monotone` or `convex`. `latency` is that of links without their own.
 
     >>> import cabra
     >>> p = cabra.design(resolvents=4, method="two-block").parameters
     >>> round(analyze(p, alpha=2, gamma=1, mu=1, lipschitz=2, class_="convex").contraction, 4)
     0.6667
     """
-    native = as_parameters(parameters)._inner
+    given = as_parameters(parameters)
+    native = given._inner
     steps = optional_number(alpha, "`alpha`"), optional_number(gamma, "`gamma`")
-    constants = _listed(mu, "`mu`"), _listed(lipschitz, "`lipschitz`")
+    constants = _listed(mu, "`mu`", given), _listed(lipschitz, "`lipschitz`", given)
     delay = optional_number(latency, "`latency`") or 0.0
     return Analysis(watch(lambda watcher: _native.analyze(native, steps, constants, class_, delay, watcher), progress))
 
 
-def _listed(values: ArrayLike | None, what: str) -> list[float]:
+def _listed(values: Any, what: str, parameters: Parameters) -> list[float]:
+    if is_labelled(values):
+        order = parameters.order
+        rows_in_spec_order = sorted(range(len(order)), key=order.__getitem__)
+        values = Labels(parameters._structure, parameters._nodes, rows_in_spec_order).arrange(values, what)
     return [] if values is None else [float(value) for value in real_array(values, what).ravel()]

@@ -1,128 +1,255 @@
-"""NetworkX graphs, matrices and edge lists as the node-link documents that the library reads."""
+"""Tells which kind of graph a Python value is, and hands it to the library."""
 
-import math
+import contextlib
+import json
 import numbers
 import os
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ._errors import InputError
-from ._values import Array, Document, real_array
+from . import _tables
+from ._errors import Error, InputError
+from ._network import Graph, Link, ids_of, of_adjacency, of_links, of_rows
+from ._values import Document, is_frame, is_keyed, is_series
 
 # The attributes of a NetworkX node that describe the resolvent on it.
 NODE_KEYS = ("time", "mu", "lipschitz", "class")
-
-Link = tuple[Hashable, Hashable, Mapping[Any, Any]]
-
-
-@dataclass
-class Graph:
-    """A graph whose nodes are any hashable values."""
-
-    # The text that stands for each node in the library, in the nodes' order.
-    ids: dict[Hashable, str]
-    links: list[Link]
-    # What each node's attributes say of its resolvent.
-    resolvents: list[Document]
-    is_directed: bool = False
-
-    def document(self) -> Document:
-        links = [
-            _numbers(attributes) | {"source": self.ids[a], "target": self.ids[b]} for a, b, attributes in self.links
-        ]
-        return {"directed": self.is_directed, "nodes": [{"id": id} for id in self.ids.values()], "links": links}
+# The keys of a description that hold its links.
+LAYOUTS = ("edges", "adjacency")
 
 
-def _numbers(attributes: Mapping[Any, Any]) -> Document:
-    """A link's numeric attributes. A latency is kept whatever it is, so that a bad one is refused."""
-    kept: Document = {}
-    for key, value in attributes.items():
-        if isinstance(value, numbers.Real) and math.isfinite(value):
-            kept[str(key)] = float(value)
-        elif key == "latency" and value is not None:
-            kept[key] = str(value)
-    return kept
+@contextlib.contextmanager
+def handed_over(document: Document) -> Iterator[tuple[Document, Graph | None]]:
+    """The document with its graph in a node-link file, unless the library reads the graph as it is."""
+    given: Any = document.get("graph")
+    layout = None
+    if _is_description(given):
+        if (is_frame(latency := given.get("latency")) and not _tables.is_bare(latency)) or is_keyed(latency):
+            mend = "put it in a column `latency` of a table of links, or drop its labels with `.to_numpy()`"
+            raise InputError("a description's `latency` goes by position, but this one has labels", help=mend)
+        layout = next((key for key in LAYOUTS if key in given), None)
+        graph = None if layout is None else _described(given[layout], layout)
+    else:
+        graph = None if given is None or isinstance(given, str | os.PathLike) else _convert(given)
+    if graph is None:
+        yield document, None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "graph.json")
+        path.write_text(json.dumps(graph.document()))
+        graph.file = str(path)
+        handed: Document = document | {"graph": path if layout is None else _with_file(given, layout, path, graph)}
+        for key in ("resolvents", "forwards"):
+            if isinstance(handed.get(key), list | tuple):
+                handed[key] = [_with_node_id(operator, graph) for operator in handed[key]]
+        try:
+            yield handed, graph
+        except Error as error:
+            if error.file == graph.file:
+                error.file = "the graph"
+            raise
 
 
-def _ids(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
-    """Each node's `str`, or its `repr` or its position if that is needed to tell them apart."""
-    listed = list(nodes)
-    for name in (str, repr):
-        ids = {node: name(node) for node in listed}
-        is_usable = all(id and id.isprintable() and id == id.strip() and " at 0x" not in id for id in ids.values())
-        if is_usable and len(set(ids.values())) == len(ids):
-            return ids
-    return {node: str(at) for at, node in enumerate(listed)}
+def _with_file(description: Mapping[str, Any], layout: str, path: Path, graph: Graph) -> Document:
+    document = {**description, layout: path}
+    if isinstance(nodes := document.get("nodes"), Collection) and not isinstance(nodes, str):
+        document["nodes"] = [graph.ids.get(node, node) if isinstance(node, Hashable) else node for node in nodes]
+    return document
 
 
-def convert(graph: Any) -> Graph | None:
-    """None for a path or a description, which the library reads as they are."""
-    # NetworkX's view of its links is a mapping too, whose keys are the links.
-    is_description = isinstance(graph, Mapping) and all(isinstance(key, str) for key in graph)
-    if graph is None or is_description or isinstance(graph, str | os.PathLike):
-        return None
+def _with_node_id(operator: Any, graph: Graph) -> Any:
+    if isinstance(operator, Mapping) and isinstance(node := operator.get("node"), Hashable) and node in graph.ids:
+        return {**operator, "node": graph.ids[node]}
+    return operator
+
+
+def _is_description(graph: Any) -> bool:
+    """Whether it is a dict as in a file. One with a misspelt key counts, so that the library names the slip."""
+    if not isinstance(graph, Mapping) or hasattr(graph, "tocoo") or _is_edge_view(graph) or _is_node_link(graph):
+        return False
+    if not all(isinstance(key, str) for key in graph):
+        return False
+    if graph.keys() <= {"nodes", "latency"} or not graph.keys().isdisjoint({*LAYOUTS, "shape"}):
+        return True
+    if _tables.names_the_ends(list(graph)):
+        return False
+    return not all(_is_collection(value) and not any(map(_is_collection, value)) for value in graph.values())
+
+
+def _is_collection(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
+
+
+def _described(value: Any, layout: str) -> Graph | None:
+    """A description's links, if they come in a form that a file's description has no words for."""
+    is_unlabelled = hasattr(value, "tocoo") or np.ma.is_masked(value)
+    if is_frame(value):
+        if not _tables.is_bare(value):
+            return _tables.of_frame(value, layout)
+    elif layout == "adjacency" and is_unlabelled:
+        # The nodes of a description count from 1.
+        return of_adjacency(value, range(1, value.shape[0] + 1))
+    elif _is_edge_view(value) or isinstance(value, Mapping) or _column_labels(value):
+        return _convert(value)
+    return None
+
+
+def _convert(graph: Any) -> Graph:
     if hasattr(graph, "is_directed") and hasattr(graph, "nodes"):
         return _of_networkx(graph)
+    if _is_edge_view(graph):
+        return _of_edge_view(graph)
     if hasattr(graph, "toarray"):
-        return _of_adjacency(real_array(graph, "`graph`"))
+        return of_adjacency(graph)
+    if is_frame(graph):
+        return _tables.of_frame(graph, None)
+    if is_series(graph):
+        return _of_series(graph)
+    if isinstance(graph, Mapping):
+        return _of_mapping(graph)
+    if labels := _column_labels(graph):
+        return _tables.of_columns([(label, np.ma.asarray(graph[label]).tolist()) for label in labels])
+    return _of_items(graph)
+
+
+def _column_labels(table: Any) -> list[str]:
+    """Those of a record array, or of a table from Arrow or Polars."""
+    fields = getattr(getattr(table, "dtype", None), "names", None)
+    return list(fields or getattr(table, "column_names", None) or getattr(table, "columns", ()))
+
+
+def _of_items(graph: Any) -> Graph:
+    """An array, or anything that yields links or the rows of a matrix."""
     try:
-        rows = [tuple(row) for row in (np.asarray(graph).tolist() if hasattr(graph, "__array__") else graph)]
+        items = _entries(graph) if hasattr(graph, "__array__") else list(graph)
+        rows = [_entries(item) for item in items]
     except TypeError:
-        mend = "give a NetworkX graph, an adjacency matrix, a list of links, or a path"
+        mend = "give a NetworkX graph, an adjacency matrix, a list or a table of links, or a path"
         raise InputError(f"this {type(graph).__name__} is not a graph", help=mend) from None
-    return _of_adjacency(real_array(rows, "`graph`")) if _is_adjacency(rows) else _of_links(rows)
+    if items and all(isinstance(item, Mapping) for item in items):
+        return _tables.of_records(items)
+    if items and all(_tables.names_the_ends(getattr(item, "_fields", ())) for item in items):
+        return _tables.of_records([item._asdict() for item in items])
+    if any(isinstance(item, tuple | set | frozenset) for item in items):
+        return of_links(rows)
+    return of_rows(rows)
+
+
+def _entries(value: Any) -> list[Any]:
+    """The items in Python's own types, in lists. Masked ones stay masked."""
+    if not hasattr(value, "__array__"):
+        return list(value)
+    if not np.ma.is_masked(value):
+        return list(np.asarray(value).tolist())
+    if value.ndim > 1:
+        return [_entries(row) for row in np.ma.array(np.asarray(value), mask=np.asarray(value.mask))]
+    return [np.ma.masked if entry is None else entry for entry in value.tolist()]
 
 
 def _of_networkx(graph: Any) -> Graph:
-    resolvents = [{key: own[key] for key in NODE_KEYS if key in own} for _, own in graph.nodes(data=True)]
+    return _with_nodes(dict(graph.nodes(data=True)), list(graph.edges(data=True)), graph.is_directed())
+
+
+def _with_nodes(nodes: Mapping[Hashable, Mapping[str, Any]], links: list[Link], is_directed: bool) -> Graph:
+    resolvents = [{key: own[key] for key in NODE_KEYS if key in own} for own in nodes.values()]
     # Data sets often have a `class` or a `time` that means something else.
     for resolvent in resolvents:
         if resolvent.get("class") not in ("monotone", "convex"):
             resolvent.pop("class", None)
         if not isinstance(resolvent.get("time"), numbers.Real):
             resolvent.pop("time", None)
-    return Graph(_ids(graph.nodes), list(graph.edges(data=True)), resolvents, graph.is_directed())
+    return Graph(ids_of(nodes), links, resolvents, is_directed)
 
 
-def _is_adjacency(rows: list[tuple[Any, ...]]) -> bool:
-    """A list of links has two or three columns. A square that small must look like an adjacency matrix."""
-    is_square = all(len(row) == len(rows) for row in rows)
-    if not rows or not is_square or not all(isinstance(entry, numbers.Real) for row in rows for entry in row):
+def _is_edge_view(value: Any) -> bool:
+    return hasattr(value, "_adjdict") and hasattr(value, "_nodes_nbrs")
+
+
+def _of_edge_view(view: Any) -> Graph:
+    """What a view yields depends on its arguments, so its links are asked for again, with all attributes."""
+    # NetworkX has no public way from `graph.edges(...)` back to `graph.edges`.
+    edges = getattr(view, "_viewer", view)
+    links = edges(getattr(view, "_nbunch", None), data=True)
+    name = getattr(view, "_data", False)
+    defaults = {} if isinstance(name, bool) else {name: view._default}
+    return of_links((a, b, {**defaults, **attributes}) for a, b, attributes in links)
+
+
+def _of_series(series: Any) -> Graph:
+    cells = series.tolist()
+    if series.index.nlevels == 2 and series.name is not None:
+        return _tables.of_columns([*_tables.index_columns(series.index), (series.name, cells)])
+    if all(isinstance(cell, tuple) for cell in cells):
+        return _of_items(cells)
+    return _of_mapping(dict(series.items()))
+
+
+def _is_node_link(graph: Mapping[Any, Any]) -> bool:
+    nodes = graph.get("nodes")
+    has_ids = isinstance(nodes, list) and all(isinstance(node, Mapping) and "id" in node for node in nodes)
+    return has_ids and bool(nodes) and ("links" in graph or "edges" in graph)
+
+
+def _of_mapping(graph: Mapping[Any, Any]) -> Graph:
+    if _is_node_link(graph):
+        links = _tables.of_records(graph["links"] if "links" in graph else graph["edges"])
+        nodes = {node["id"]: node for node in graph["nodes"]}
+        if strangers := links.ids.keys() - nodes.keys():
+            raise InputError(f"a link ends at {strangers.pop()!r}, which is not among the nodes")
+        return _with_nodes(nodes, links.links, bool(graph.get("directed")))
+    if _is_keyed_by_link(graph):
+        if not all(own is None or isinstance(own, Mapping) for own in graph.values()):
+            mend = "name it, as in {(a, b): {'latency': 5}} or {(a, b): {'weight': 5}}"
+            raise InputError("the graph has a value for each link, but not what it stands for", help=mend)
+        return of_links((key[0], key[1], own or {}) for key, own in graph.items())
+    if not all(map(_is_collection, graph.values())):
+        mend = "give each node a list of its neighbours, or give a list of links"
+        raise InputError("this dict is keyed by node, but its values are not neighbours", help=mend)
+    if _tables.names_the_ends(list(graph)) and not any(isinstance(own, Mapping) for own in graph.values()):
+        # Labels that come again among the cells are nodes.
+        if not any(isinstance(cell, str) and cell in graph for cells in graph.values() for cell in cells):
+            return _tables.of_columns([(label, _entries(cells)) for label, cells in graph.items()])
+    return _of_neighbours(graph)
+
+
+def _is_keyed_by_link(graph: Mapping[Any, Any]) -> bool:
+    """The nodes of a grid are pairs too, but their values hold other such pairs."""
+    if not all(isinstance(key, tuple) and len(key) in (2, 3) for key in graph):
         return False
-    matrix = np.array(rows, dtype=float)
-    # A zero diagonal alone would also fit the links (0, 1) and (2, 0).
-    has_symmetric_zeros = np.array_equal(matrix == 0, matrix.T == 0)
-    is_symmetric = np.array_equal(matrix, matrix.T)
-    return len(rows) > 3 or is_symmetric or (len(rows) == 3 and has_symmetric_zeros and not matrix.diagonal().any())
+    return not any(_is_collection(own) and any(isinstance(item, tuple) for item in own) for own in graph.values())
 
 
-def _of_adjacency(matrix: Array) -> Graph:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"an adjacency matrix must be square, but its shape is {matrix.shape}")
-    if not np.isfinite(matrix).all():
-        raise InputError("the adjacency matrix has an entry that is not finite", help="write 0 where there is no link")
-    is_directed = not np.array_equal(matrix, matrix.T)
-    ends = np.argwhere(matrix if is_directed else np.triu(matrix)).tolist()
-    links: list[Link] = [(a, b, {"weight": matrix[a, b]}) for a, b in ends if a != b]
-    return Graph(_ids(range(len(matrix))), links, [], is_directed)
-
-
-def _of_links(rows: list[tuple[Any, ...]]) -> Graph:
+def _of_neighbours(graph: Mapping[Any, Any]) -> Graph:
+    """A dict of lists or a dict of dicts, in which a link may stand at one end or at both."""
+    has_tuple_nodes = any(isinstance(node, tuple) for node in graph)
     links: list[Link] = []
-    for at, row in enumerate(rows):
-        if len(row) not in (2, 3):
-            mend = "a link is (a, b), (a, b, latency) or (a, b, attributes)"
-            raise InputError(f"link {at + 1} of the graph has {len(row)} entries", help=mend)
-        # In an array with a column of latencies, the ids are floats too.
-        a, b = (int(end) if isinstance(end, float) and end.is_integer() else end for end in row[:2])
-        if not (isinstance(a, Hashable) and isinstance(b, Hashable)):
-            raise InputError(f"an end of link {at + 1} of the graph is not hashable")
-        extra = row[2] if len(row) == 3 else {}
-        links.append((a, b, extra if isinstance(extra, Mapping) else {"latency": extra}))
-    nodes: list[Any] = list(dict.fromkeys(end for a, b, _ in links for end in (a, b)))
-    if all(isinstance(node, numbers.Integral) for node in nodes):
-        nodes.sort()
-    return Graph(_ids(nodes), links, [])
+    listed: dict[tuple[Hashable, Hashable], list[Mapping[Any, Any]]] = {}
+    for a, own in graph.items():
+        pairs = own.items() if isinstance(own, Mapping) or is_keyed(own) else ((b, {}) for b in own)
+        for b, value in pairs:
+            if not isinstance(b, Hashable) or (isinstance(b, tuple) and not has_tuple_nodes) or (a, b) in listed:
+                mend = "list each neighbour once, or write {a: {b: {'latency': 5}}}"
+                raise InputError(f"the entries of {a!r} are not distinct nodes: one is {b!r}", help=mend)
+            listed[a, b] = _parallel_links(value)
+            links += [(a, b, attributes) for attributes in listed[a, b] if not _has(listed.get((b, a)), attributes)]
+    return of_links(links, graph)
+
+
+def _has(links: list[Mapping[Any, Any]] | None, attributes: Mapping[Any, Any]) -> bool:
+    return any(other is attributes or repr(other) == repr(attributes) for other in links or ())
+
+
+def _parallel_links(value: Any) -> list[Mapping[Any, Any]]:
+    """The attributes of each link to one neighbour. A number is an entry of the adjacency matrix."""
+    if isinstance(value, Mapping):
+        is_multiple = bool(value) and all(isinstance(own, Mapping) for own in value.values())
+        return list(value.values()) if is_multiple else [value]
+    if value is None:
+        return [{}]
+    if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        raise InputError(f"a neighbour's value must be a finite weight or a dict of attributes, but is {value!r}")
+    return [{"weight": value}] if value else []

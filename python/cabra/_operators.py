@@ -1,5 +1,6 @@
 """The user's operators, as the library calls them: bytes in and bytes out."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -34,13 +35,35 @@ def _one_step_only(reason: str) -> Fault:
     )
 
 
+def _owner(operator: Any, method: str) -> Any:
+    """The object that has this method: the operator itself, or the one that it is bound to. None for a function."""
+    if hasattr(operator, method):
+        return operator
+    first_arguments: tuple[Any, ...] = ()
+    while isinstance(operator, functools.partial):
+        first_arguments = operator.args + first_arguments
+        operator = operator.func
+    # A decorated method may have lost its name, so the functions themselves are compared.
+    if hasattr(operator, "__self__"):
+        return operator.__self__ if getattr(operator.__self__, method, None) == operator else None
+    is_unbound = bool(first_arguments) and getattr(type(first_arguments[0]), method, None) is operator
+    return first_arguments[0] if is_unbound else None
+
+
+def _lacks_gradient(owner: Any) -> bool:
+    """A stack of PyProximal's claims a gradient as soon as one of its `ops` has one."""
+    if not hasattr(owner, "hasgrad"):
+        return False
+    return not owner.hasgrad or any(map(_lacks_gradient, getattr(owner, "ops", ())))
+
+
 class Resolvent:
     """A function `prox(point, step)`, or an object with such a method."""
 
     def __init__(self, operator: Any) -> None:
-        self.is_object = hasattr(operator, "prox")
+        self.is_object = _owner(operator, "prox") is not None
         # A PyProximal object is callable too, but that gives its function's value.
-        self.prox: Callable[[Array, float | Array], Any] = operator.prox if self.is_object else operator
+        self.prox: Callable[[Array, float | Array], Any] = getattr(operator, "prox", operator)
         self.step: float | Array = 1.0
 
     def prepare(self, metric: bytes) -> None:
@@ -72,7 +95,15 @@ class Resolvent:
 class Forward:
     """A function of a point, or an object with a method `grad`."""
 
-    def __init__(self, operator: Any) -> None:
+    def __init__(self, operator: Any, place: str) -> None:
+        owner = _owner(operator, "grad")
+        if _lacks_gradient(owner):
+            raise InputError(
+                f"this {type(owner).__name__} has no gradient, so it cannot be a forward step",
+                place=place,
+                details=["`hasgrad` is false, which makes `grad` the gradient of the Moreau envelope"],
+                help="make it a resolvent; if that `grad` is what you mean, give `lambda x: f.grad(x)`",
+            )
         self.evaluate: Callable[[Array], Any] = getattr(operator, "grad", operator)
 
     def __call__(self, point: bytes) -> bytes:

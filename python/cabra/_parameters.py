@@ -3,7 +3,7 @@
 import html
 import json
 import operator
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from . import _graphs, _native
 from ._errors import InputError, warn
+from ._labelled_matrices import with_arranged_matrices
+from ._labels import axes, is_labelled
 from ._plot import Plot, saved
 from ._result import table
 from ._values import Array, Document, FilePath, as_json, optional_number, real_array, whole_number
@@ -122,19 +124,17 @@ class Parameters:
         document: Document = {key.removesuffix("_"): value for key, value in keys.items()}
         document |= {"alpha": alpha, "gamma": gamma}
         for name, matrix in {"Z": Z, "W": W, "K": K, "Q": Q, "M": M, "beta": beta}.items():
-            if matrix is not None and (array := real_array(matrix, f"`{name}`")).size:
+            if is_labelled(matrix) and len(axes(matrix)[0]) and len(axes(matrix)[-1]):
+                document[name] = matrix
+            elif matrix is not None and (array := real_array(matrix, f"`{name}`")).size:
                 document[name] = array
         if Z is not None and "Z" not in document:
             raise InputError("`Z` is empty, but must be square and at least 2 × 2")
         if order is not None:
             document["order"] = _counted_from_one(order)
-        nodes: dict[str, Hashable] = {}
-        if graph := _graphs.convert(document.get("graph")):
-            edges = [[graph.ids[a], graph.ids[b], *_latency(own)] for a, b, own in graph.links]
-            document["graph"] = {"nodes": list(graph.ids.values()), "edges": edges}
-            nodes = {id: node for node, id in graph.ids.items()}
-        with without_text_places():
-            self._adopt(_native.Parameters.parse(as_json(document)), nodes)
+        with _graphs.handed_over(document) as (document, graph), without_text_places():
+            nodes = graph.nodes() if graph else {}
+            self._adopt(_native.Parameters.parse(as_json(with_arranged_matrices(document, nodes))), nodes)
 
     def _adopt(self, native: _native.Parameters, nodes: dict[str, Hashable]) -> None:
         self._inner = native
@@ -289,10 +289,6 @@ def _counted_from_one(order: Sequence[int]) -> list[int]:
         mend = "positions count from 0 here, but from 1 in files and exports: subtract 1 from those"
         raise InputError(f"`order` must have each of 0 to {len(positions) - 1} once", help=mend)
     return [position + 1 for position in positions]
-
-
-def _latency(attributes: Mapping[Any, Any]) -> list[str]:
-    return [] if attributes.get("latency") is None else [str(attributes["latency"])]
 
 
 def wrap(native: _native.Parameters, nodes: dict[str, Hashable]) -> Parameters:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from . import _native, _operators
 from ._errors import InputError, warn
-from ._values import FilePath, as_json
+from ._values import FilePath, as_json, is_frame, is_keyed, is_series
 from ._work import without_text_places
 
 # In the document that the library reads, these hold the places of operators that are Python's.
@@ -45,7 +45,19 @@ ProblemLike: TypeAlias = Problem | FilePath | Mapping[str, Any]
 def _listed(operators: Iterable[Any], key: str) -> list[Any]:
     if isinstance(operators, Mapping) or not isinstance(operators, Iterable):
         raise InputError(f"`{key}` must be a list of operators", help="put a single one in brackets")
+    if is_keyed(operators):
+        mend = "list them in the spec's order, as in `[operators[node] for node in graph]`"
+        raise InputError(f"`{key}` go by position, but this Series has labels", help=mend)
     return list(operators)
+
+
+def _check_labels(description: Mapping[str, Any], place: str) -> None:
+    """An operator's data go by position, so the labels of the coordinates must not differ in their order."""
+    labelled = [value for value in description.values() if is_frame(value) or is_series(value)]
+    orders = {tuple(map(str, axis)) for value in labelled for axis in value.axes}
+    if len({frozenset(order) for order in orders}) < len(orders):
+        message = "this operator's data have the same labels, but in different orders"
+        raise InputError(message, help="sort all the same way", place=place)
 
 
 def _is_own(operator: Any, method: str, place: str) -> bool:
@@ -53,6 +65,7 @@ def _is_own(operator: Any, method: str, place: str) -> bool:
     if hasattr(operator, method) or callable(operator):
         return True
     if isinstance(operator, Mapping):
+        _check_labels(operator, place)
         return False
     mend = f"give a function, an object with `{method}`, or a dict such as {{'type': 'quadratic', 'H': H, 'h': h}}"
     raise InputError(f"a {type(operator).__name__} is not an operator", help=mend, place=place)
@@ -81,12 +94,15 @@ def to_native(given: ProblemLike) -> _native.Problem:
         if _is_own(operator, "prox", f"resolvents[{i + 1}]"):
             own_resolvents[i] = _operators.Resolvent(operator)
     for j, operator in enumerate(problem.forwards):
-        if _is_own(operator, "grad", f"forwards[{j + 1}]"):
-            own_forwards[j] = _operators.Forward(operator)
+        place = f"forwards[{j + 1}]"
+        if _is_own(operator, "grad", place):
+            own_forwards[j] = _operators.Forward(operator, place)
     document = {
         "dimensions": problem.dimensions,
         "resolvents": [NO_RESOLVENT if i in own_resolvents else a for i, a in enumerate(problem.resolvents)],
         "forwards": [NO_FORWARD if j in own_forwards else b for j, b in enumerate(problem.forwards)],
     }
     with without_text_places():
-        return _native.Problem.parse(as_json(document), own_resolvents, own_forwards)
+        native, notes = _native.Problem.parse(as_json(document), own_resolvents, own_forwards)
+    warn(notes)
+    return native

@@ -2,18 +2,20 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from . import _graphs, _native
-from ._errors import Error, InputError, warn
+from ._errors import InputError, warn
+from ._labels import Labels, is_labelled
 from ._values import Document, FilePath, as_json
 from ._work import without_text_places
 
 SpecLike: TypeAlias = FilePath | Mapping[str, Any] | None
+
+# The keys of a spec that settle its operators and their nodes.
+STRUCTURE_KEYS = ("subvectors", "resolvents", "forwards", "graph", "mu", "lipschitz", "class")
 
 
 @dataclass
@@ -33,15 +35,20 @@ def read(spec: SpecLike, keys: Mapping[str, Any]) -> Spec:
     if spec is not None and not isinstance(spec, Mapping):
         raise InputError(f"a spec cannot be a {type(spec).__name__}", help="give a graph as `graph=...`")
     # `class` is a keyword in Python, so `class_` stands for it.
-    document = {**(spec or {}), **{key.removesuffix("_"): value for key, value in keys.items()}}
-    if isinstance(document.get("subject_to"), str):
-        document["subject_to"] = [document["subject_to"]]
-    graph = _graphs.convert(document.get("graph"))
-    if graph is None:
-        native = _parse(document)
-        warn(native.notes())
-        return Spec(native, {})
-    return Spec(_with_graph(document, graph), {id: node for node, id in graph.ids.items()})
+    given = {**(spec or {}), **{key.removesuffix("_"): value for key, value in keys.items()}}
+    if isinstance(given.get("subject_to"), str):
+        given["subject_to"] = [given["subject_to"]]
+    with _graphs.handed_over(given) as (document, graph):
+        nodes = graph.nodes() if graph else {}
+        if graph and document.get("resolvents") is None and any(graph.resolvents):
+            document["resolvents"] = graph.resolvents
+        native = _parse(_with_arranged_data(document, nodes))
+    notes = native.notes()
+    if graph:
+        # The reader also says how it took the file, which the user never saw.
+        notes = [note.replace(graph.file, "the graph") for note in notes if not note.startswith(f"read {graph.file}")]
+    warn(notes)
+    return Spec(native, nodes)
 
 
 def _parse(document: Document) -> _native.Spec:
@@ -49,29 +56,36 @@ def _parse(document: Document) -> _native.Spec:
         return _native.Spec.parse(as_json(document))
 
 
-def _with_graph(document: Document, graph: _graphs.Graph) -> _native.Spec:
-    """The graph goes through a file, so that it is read as any node-link file is."""
-    if document.get("resolvents") is None and any(graph.resolvents):
-        document["resolvents"] = graph.resolvents
-    for key in ("resolvents", "forwards"):
-        if isinstance(document.get(key), list | tuple):
-            document[key] = [_with_node_id(operator, graph) for operator in document[key]]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "graph.json")
-        path.write_text(json.dumps(graph.document()))
-        try:
-            native = _parse(document | {"graph": path})
-        except Error as error:
-            if error.file == str(path):
-                error.file = "the graph"
-            raise
-    # The reader also says how it took the file, which the user never saw.
-    notes = [note for note in native.notes() if not note.startswith(f"read {path}")]
-    warn(note.replace(str(path), "the graph") for note in notes)
-    return native
+def _data(goal: Any) -> Document:
+    """A goal's data by name. The columns of a DataFrame are such data too."""
+    data = goal.get("data") if isinstance(goal, Mapping) else None
+    return dict(data.items()) if hasattr(data, "items") and data is not None else {}
 
 
-def _with_node_id(operator: Any, graph: _graphs.Graph) -> Any:
-    if isinstance(operator, Mapping) and isinstance(node := operator.get("node"), Hashable) and node in graph.ids:
-        return {**operator, "node": graph.ids[node]}
-    return operator
+def _with_arranged_data(document: Document, nodes: dict[str, Hashable]) -> Document:
+    """The spec with its labelled data in the order of the operators that they are for."""
+    stated = document.get("per_subvector") or {}
+    if not isinstance(stated, Mapping) or not all(isinstance(goal, Mapping) for goal in stated.values()):
+        return document
+    goals = {str(key): goal for key, goal in stated.items()}
+    if not any(is_labelled(value) for goal in (document, *goals.values()) for value in _data(goal).values()):
+        return document
+    structure = json.loads(_parse({key: document.get(key) for key in STRUCTURE_KEYS}).structure())
+    subvectors = structure["subvectors"]
+    names = {subvector["name"] for subvector in subvectors}
+
+    def arranged(data: Document, subvector: Document) -> Document:
+        labels = Labels(structure, nodes, subvector["resolvents"], subvector["forwards"])
+        return {key: labels.arrange(value, f"`{key}`") if is_labelled(value) else value for key, value in data.items()}
+
+    common = _data(document)
+    if len({(tuple(subvector["resolvents"]), tuple(subvector["forwards"])) for subvector in subvectors}) == 1:
+        common = arranged(common, subvectors[0])
+    # Where the subvectors have different operators, each takes its own entries of the common data.
+    split = {key: common.pop(key) for key in list(common) if is_labelled(common[key])}
+    for position, subvector in enumerate(subvectors, 1):
+        is_by_position = str(position) in goals and str(position) not in names
+        key = str(position) if is_by_position else subvector["name"]
+        if data := split | _data(goals.get(key)):
+            goals[key] = {**goals.get(key, {}), "data": arranged(data, subvector)}
+    return document | {"data": common or None, "per_subvector": goals or None}

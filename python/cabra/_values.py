@@ -17,11 +17,41 @@ Document: TypeAlias = dict[str, Any]
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
+def is_frame(value: Any) -> bool:
+    """Whether it is a pandas DataFrame. The package does not need pandas, so it does not import it."""
+    return hasattr(value, "iloc") and value.ndim == 2
+
+
+def is_series(value: Any) -> bool:
+    return hasattr(value, "iloc") and value.ndim == 1
+
+
+def is_keyed(value: Any) -> bool:
+    """Whether it is a Series with labels of the user's own."""
+    return is_series(value) and not counts_from_zero(value.index.tolist())
+
+
+def counts_from_zero(labels: list[Any]) -> bool:
+    return all(isinstance(label, numbers.Integral) and int(label) == at for at, label in enumerate(labels))
+
+
+def is_missing(value: Any) -> bool:
+    """Whether it is None, masked, NaN, or pandas' NA or NaT."""
+    if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(value, float | np.floating) and math.isnan(value)
+
+
+def _has_masked_entries(value: Any) -> bool:
+    """NumPy drops the masks of a list's items when it makes an array of them."""
+    return any(map(_has_masked_entries, value)) if isinstance(value, list | tuple) else np.ma.is_masked(value)
+
+
 def real_array(value: Any, what: str) -> Array:
     """A new array of doubles, from any array of real numbers, dense or sparse."""
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if np.ma.is_masked(value):
+    if _has_masked_entries(value):
         raise InputError(f"{what} has masked entries", help="fill them in")
     try:
         array = np.asarray(value)
@@ -45,16 +75,27 @@ def plain(value: Any, what: str) -> Any:
         return float(value) if math.isfinite(value) else str(float(value))
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if is_frame(value):
+        _check_axes(value, what)
     if hasattr(value, "toarray") or hasattr(value, "__array__"):
         return _plain_array(value, what)
     if isinstance(value, Mapping):
         return {str(key): plain(item, f"`{key}`") for key, item in value.items()}
     if isinstance(value, Iterable):
         return [plain(item, what) for item in value]
+    if is_missing(value):
+        raise InputError(f"{what} has a missing entry")
     if callable(value):
         mend = "operators go in a `cabra.Problem`; a spec only counts or describes them, as in `resolvents=3`"
         raise InputError(f"{what} cannot be a function", help=mend)
     raise InputError(f"{what} cannot be a {type(value).__name__}")
+
+
+def _check_axes(frame: Any, what: str) -> None:
+    rows, columns = ([str(label) for label in axis] for axis in frame.axes)
+    if rows != columns and sorted(rows) == sorted(columns):
+        message = f"the rows and the columns of {what} have the same labels, but in different orders"
+        raise InputError(message, help="sort both the same way")
 
 
 def _plain_array(value: Any, what: str) -> Any:

@@ -355,3 +355,25 @@ fn what_is_not_proven_is_refused_or_warned_of() {
     assert_says(&steep.err, &["B1 is at most 0.025-cocoercive", "diverged"]);
     assert!(steep.json()["iterations"].as_u64().unwrap() < 20);
 }
+
+#[test]
+fn a_quadratic_with_one_triangle_gets_a_note() {
+    let notes = |kind: &str, matrix: &str| {
+        let operator = format!("{{type: {kind}, H: {matrix}}}");
+        let text = format!(
+            "{{dimensions: 2, resolvents: [{{type: zero}}, {operator}], forwards: [{operator}]}}"
+        );
+        let mut reader = cabra::Reader::new();
+        reader.parse_problem(&text).unwrap();
+        reader.take_notes()
+    };
+    for half in ["[[2, 1], [0, 2]]", "[[2, 0], [1, 2]]"] {
+        let given = notes("quadratic", half);
+        assert!(given[0].contains("resolvents[2] is triangular"));
+        assert!(given[1].contains("forwards[1] is triangular"));
+        assert!(notes("affine", half).is_empty());
+    }
+    for whole in ["[[2, 1], [1, 2]]", "[[2, 0], [0, 3]]", "2"] {
+        assert!(notes("quadratic", whole).is_empty());
+    }
+}

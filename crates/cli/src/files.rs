@@ -35,6 +35,15 @@ impl Reader {
         Ok(ProblemFile::new(self.0.problem(path)?, path))
     }
 
+    /// Reads a problem from text, as [`parse_problem`] does.
+    pub fn parse_problem(&mut self, text: &str) -> Result<ProblemFile> {
+        let nowhere = Path::new("");
+        Ok(ProblemFile::new(
+            self.0.problem_text(text, nowhere)?,
+            nowhere,
+        ))
+    }
+
     /// What was assumed or dropped since the last call, such as an encoding or unused arrays.
     pub fn take_notes(&mut self) -> Vec<String> {
         std::mem::take(&mut self.0.notes)
@@ -53,9 +62,7 @@ pub fn parse_parameters(text: &str) -> Result<Parameters> {
 
 /// Reads a problem from YAML or JSON text, likewise.
 pub fn parse_problem(text: &str) -> Result<ProblemFile> {
-    let nowhere = Path::new("");
-    let description = cabra_formats::Reader::default().problem_text(text, nowhere)?;
-    Ok(ProblemFile::new(description, nowhere))
+    Reader::new().parse_problem(text)
 }
 
 /// Reads a spec in YAML or JSON, and the files that it names. The spec keeps the reader's notes.

@@ -68,6 +68,9 @@ pub use cabra_design::{
     repair_with, rescale,
 };
 pub use cabra_formats::{ExportOptions, Format, SpecOrParameters};
+// For the Python package's data frames. They are no part of the promised interface.
+#[doc(hidden)]
+pub use cabra_formats::{check_unnamed_ends, named_columns};
 pub use cabra_model::{
     Error, ErrorKind, Factorization, Forward, Goal, Matrices, Matrix, Method, Network, Objective,
     Observer, OperatorClass, Order, Parameters, Progress, Resolvent, Result, Source, Spec, Stage,

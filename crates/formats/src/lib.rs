@@ -30,6 +30,7 @@ mod text_matrix;
 
 pub use either::SpecOrParameters;
 pub use export::{ExportOptions, Format, csv_text, export, render_parameters, write_parameters};
+pub use graph::{check_unnamed_ends, named_columns};
 pub use number::lenient as parse_number;
 pub use output::write_file;
 pub use reader::Reader;

@@ -155,9 +155,8 @@ impl Reader {
         let file: ProblemFile = document::parse(text, FORMAT)?;
         document::check_header(file.format.as_deref(), file.version, FORMAT)?;
         let dimensions = self.dimensions(file.dimensions, folder)?;
-        let mut operator = |_, entry| self.operator(entry, folder);
-        let resolvents = each("resolvents", file.resolvents, &mut operator)?;
-        let forwards = each("forwards", file.forwards.unwrap_or_default(), &mut operator)?;
+        let resolvents = self.operators("resolvents", file.resolvents, folder)?;
+        let forwards = self.operators("forwards", file.forwards.unwrap_or_default(), folder)?;
         Ok(Description {
             dimensions,
             resolvents,
@@ -172,6 +171,30 @@ impl Reader {
             _ => Err(Error::input("a dimension must be a whole number from 1").at("dimensions")),
         };
         sizes.iter().map(dimension).collect()
+    }
+
+    /// The operators that are listed under `key`.
+    fn operators(
+        &mut self,
+        key: &str,
+        entries: Vec<OperatorEntry>,
+        folder: &Path,
+    ) -> Result<Vec<Operator>> {
+        each(key, entries, |at, entry| {
+            let is_quadratic = entry.r#type == "quadratic";
+            let operator = self.operator(entry, folder)?;
+            if let Operator::Quadratic { matrix, .. } = &operator
+                && is_quadratic
+                && is_one_triangle(matrix)
+            {
+                self.notes.push(format!(
+                    "the H of {key}[{}] is triangular, and is used as it stands; if it is half of a \
+                     symmetric matrix, give both halves, and otherwise use the type `affine`",
+                    at + 1
+                ));
+            }
+            Ok(operator)
+        })
     }
 
     fn operator(&mut self, entry: OperatorEntry, folder: &Path) -> Result<Operator> {
@@ -214,6 +237,19 @@ impl Reader {
             _ => return Err(unknown_type(kind)),
         })
     }
+}
+
+/// Whether a square matrix has entries on just one side of its diagonal. Solvers such as OSQP take
+/// that for a symmetric matrix.
+fn is_one_triangle(matrix: &Matrix) -> bool {
+    if !matrix.is_square() {
+        return false;
+    }
+    let mut pairs =
+        (0..matrix.ncols()).flat_map(|column| (0..column).map(move |row| (row, column)));
+    let has_upper = pairs.clone().any(|(a, b)| matrix[(a, b)] != 0.0);
+    let has_lower = pairs.any(|(a, b)| matrix[(b, a)] != 0.0);
+    has_upper != has_lower
 }
 
 /// The default of a vector that has `x` in every coordinate.

@@ -40,7 +40,7 @@ mod _native {
     #[pymodule_export]
     use super::run::{plot_residuals, run};
     #[pymodule_export]
-    use super::spec::{Spec, read_spec_or_parameters};
+    use super::spec::{Spec, check_unnamed_ends, named_columns, read_spec_or_parameters};
     #[pymodule_export]
     use super::watch::Watch;
 

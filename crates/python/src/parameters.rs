@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use cabra::{Error, ExportOptions, Factorization, Format, Matrix, Reader};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::errors::{call, choose};
+use crate::spec::describe;
 
 const FORMATS: [(&str, Format); 8] = [
     ("json", Format::Json),
@@ -78,31 +79,12 @@ impl Parameters {
 
     /// All but the matrices, as JSON. Positions count from 0.
     fn structure(&self) -> String {
-        let structure = self.0.structure();
-        let mut subvectors: Vec<Value> = vec![];
-        for (k, name) in structure.subvectors().iter().enumerate() {
-            subvectors.push(json!({
-                "name": name,
-                "resolvents": structure.resolvents_of(k),
-                "forwards": structure.forwards_of(k),
-            }));
+        let mut document = describe(self.0.structure());
+        document["alpha"] = json!(self.0.alpha());
+        document["gamma"] = json!(self.0.gamma());
+        for (j, cutoff) in self.0.cutoffs().into_iter().enumerate() {
+            document["forwards"][j]["cutoff"] = json!(cutoff);
         }
-        let mut resolvents: Vec<Value> = vec![];
-        for a in structure.resolvents() {
-            resolvents.push(json!({"name": a.name, "node": a.node, "uses": a.uses}));
-        }
-        let mut forwards: Vec<Value> = vec![];
-        for (b, cutoff) in structure.forwards().iter().zip(self.0.cutoffs()) {
-            forwards.push(json!({"name": b.name, "node": b.node, "uses": b.uses, "beta": b.beta, "cutoff": cutoff}));
-        }
-        let document = json!({
-            "alpha": self.0.alpha(),
-            "gamma": self.0.gamma(),
-            "order": structure.order(),
-            "subvectors": subvectors,
-            "resolvents": resolvents,
-            "forwards": forwards,
-        });
         document.to_string()
     }
 

@@ -155,13 +155,15 @@ impl Problem {
         text: &str,
         resolvents: HashMap<usize, Py<PyAny>>,
         forwards: HashMap<usize, Py<PyAny>>,
-    ) -> PyResult<Self> {
+    ) -> PyResult<(Self, Vec<String>)> {
         let wrap = |(at, function)| (at, Callable(Arc::new(function)));
-        Ok(Self {
-            file: call(py, || cabra::parse_problem(text))?,
+        let mut reader = Reader::new();
+        let problem = Self {
+            file: call(py, || reader.parse_problem(text))?,
             resolvents: resolvents.into_iter().map(wrap).collect(),
             forwards: forwards.into_iter().map(wrap).collect(),
-        })
+        };
+        Ok((problem, reader.take_notes()))
     }
 
     pub fn calls_python(&self) -> bool {

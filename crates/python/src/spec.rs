@@ -2,14 +2,58 @@
 
 use std::path::PathBuf;
 
-use cabra::{Reader, SpecOrParameters};
+use cabra::{Reader, SpecOrParameters, Structure};
 use pyo3::prelude::*;
+use serde_json::{Value, json};
 
 use crate::errors::call;
 use crate::parameters::Parameters;
 
 #[pyclass(frozen, module = "cabra._native")]
 pub struct Spec(pub cabra::Spec);
+
+/// The subvectors, the operators and the graph's nodes. Positions count from 0.
+pub fn describe(structure: &Structure) -> Value {
+    let mut subvectors: Vec<Value> = vec![];
+    for (k, name) in structure.subvectors().iter().enumerate() {
+        subvectors.push(json!({
+            "name": name,
+            "resolvents": structure.resolvents_of(k),
+            "forwards": structure.forwards_of(k),
+        }));
+    }
+    let mut resolvents: Vec<Value> = vec![];
+    for a in structure.resolvents() {
+        resolvents.push(json!({"name": a.name, "node": a.node, "uses": a.uses}));
+    }
+    let mut forwards: Vec<Value> = vec![];
+    for b in structure.forwards() {
+        forwards.push(json!({"name": b.name, "node": b.node, "uses": b.uses, "beta": b.beta}));
+    }
+    json!({
+        "order": structure.order(),
+        "subvectors": subvectors,
+        "resolvents": resolvents,
+        "forwards": forwards,
+        "nodes": structure.network().map(|network| network.ids()),
+    })
+}
+
+/// The columns of a table's two ends and that of its latency, as far as its header names them.
+#[pyfunction]
+pub fn named_columns(names: Vec<String>) -> (Option<[usize; 2]>, Option<usize>) {
+    cabra::named_columns(&names)
+}
+
+/// Refuses a table whose first two columns may not be the ends of its links.
+#[pyfunction]
+pub fn check_unnamed_ends(
+    py: Python<'_>,
+    names: Vec<String>,
+    rows: Vec<Vec<String>>,
+) -> PyResult<()> {
+    call(py, || cabra::check_unnamed_ends(&names, rows))
+}
 
 #[pymethods]
 impl Spec {
@@ -21,6 +65,11 @@ impl Spec {
     #[staticmethod]
     fn parse(py: Python<'_>, text: &str) -> PyResult<Self> {
         call(py, || cabra::parse_spec(text).map(Self))
+    }
+
+    /// What [`describe`] gives, as JSON.
+    fn structure(&self) -> String {
+        describe(self.0.structure()).to_string()
     }
 
     fn notes(&self) -> Vec<String> {

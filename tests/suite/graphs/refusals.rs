@@ -181,3 +181,12 @@ fn a_faulty_graph_is_refused_at_its_place() {
         assert_says(read(name, name, text).expect_err(text), &[name, part]);
     }
 }
+
+#[test]
+fn a_quantity_is_not_taken_for_an_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("net.csv");
+    std::fs::write(&path, "latency,a,b\n7,0,1\n5,1,2\n9,2,3\n4,3,0\n").unwrap();
+    let error = cabra::parse_spec(&format!("graph: {{edges: {path:?}}}")).unwrap_err();
+    assert!(error.message().contains("the column `latency`"), "{error}");
+}

@@ -19,7 +19,7 @@ pub fn parse(table: &Table, text: &str) -> Result<Listing> {
     let columns = Columns::of(table, header::in_comment(text, table))?;
     let body = &table.rows[columns.start..];
     if columns.ends.is_none() {
-        check_first_column(body, &columns.names)?;
+        check_first_columns(body, &columns.names)?;
     }
     let width = body
         .first()
@@ -77,8 +77,31 @@ pub fn is_arrow(cell: &str) -> bool {
     !cell.is_empty() && cell.chars().all(|c| "-–—<>=~:→←↔".contains(c))
 }
 
-/// Where no header names the ends, refuses a first column that may be something else.
-fn check_first_column(body: &[Row], names: &[String]) -> Result<()> {
+/// For a table in memory whose header does not name the ends: refuses it where a file with these
+/// cells would be refused, because its first two columns may be something else.
+pub fn check_unnamed_ends(names: &[String], rows: Vec<Vec<String>>) -> Result<()> {
+    let filled = rows.into_iter().filter(|cells| !cells.is_empty());
+    let body: Vec<Row> = filled
+        .zip(1..)
+        .map(|(cells, line)| Row { line, cells })
+        .collect();
+    if body.is_empty() {
+        return Ok(());
+    }
+    check_first_columns(&body, names)
+}
+
+/// Where no header names the ends, refuses first columns that may be something else.
+fn check_first_columns(body: &[Row], names: &[String]) -> Result<()> {
+    if let [first, second, _, ..] = names
+        && let Some(name) = [first, second]
+            .into_iter()
+            .find(|name| header::is_quantity(name))
+        && body.iter().all(|row| row.cells.len() > 2)
+    {
+        let message = format!("the column `{name}` stands where an end of the links is expected");
+        return Err(Error::input(message).with_help("name the two ends `source` and `target`"));
+    }
     if body
         .iter()
         .all(|row| row.cells[0].ends_with(':') && !row.cells[0].ends_with("::"))

@@ -136,12 +136,19 @@ fn named_ends(names: &[String]) -> Option<[usize; 2]> {
         .find_map(|[from, to]| Some([column(names, from)?, column(names, to)?]))
 }
 
+/// The columns of the two ends and that of the latency, as far as a header names them.
+pub fn named_columns(names: &[String]) -> (Option<[usize; 2]>, Option<usize>) {
+    (named_ends(names), column(names, "latency"))
+}
+
+pub fn is_quantity(name: &str) -> bool {
+    QUANTITIES.iter().any(|known| is_spelling(name, known))
+}
+
 /// Whether the third name is that of a quantity such as `weight`, which leaves the first two for
 /// the ends.
 pub fn third_is_quantity(names: &[String]) -> bool {
-    names
-        .get(2)
-        .is_some_and(|third| QUANTITIES.iter().any(|name| is_spelling(third, name)))
+    names.get(2).is_some_and(|third| is_quantity(third))
 }
 
 /// A header in a comment above the table, as `numpy.savetxt` writes it. It must have a name for
