@@ -13,8 +13,8 @@ import numpy as np
 
 from . import _tables
 from ._errors import Error, InputError
-from ._network import Graph, Link, ids_of, of_adjacency, of_links, of_rows
-from ._values import Document, is_frame, is_keyed, is_series
+from ._network import Graph, Link, check_ends, ids_of, of_adjacency, of_links, of_rows
+from ._values import Document, check_positional, is_frame, is_keyed, is_series
 
 # The attributes of a NetworkX node that describe the resolvent on it.
 NODE_KEYS = ("time", "mu", "lipschitz", "class")
@@ -25,6 +25,8 @@ LAYOUTS = ("edges", "adjacency")
 @contextlib.contextmanager
 def handed_over(document: Document) -> Iterator[tuple[Document, Graph | None]]:
     """The document with its graph in a node-link file, unless the library reads the graph as it is."""
+    for key in ("resolvents", "forwards"):
+        check_positional(document.get(key), f"`{key}`")
     given: Any = document.get("graph")
     layout = None
     if _is_description(given):
@@ -95,6 +97,11 @@ def _described(value: Any, layout: str) -> Graph | None:
         return of_adjacency(value, range(1, value.shape[0] + 1))
     elif _is_edge_view(value) or isinstance(value, Mapping) or _column_labels(value):
         return _convert(value)
+    if layout == "edges" and (isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 2):
+        # The library would take None for a node that is named `null`.
+        for place, row in enumerate(_entries(value), 1):
+            if isinstance(row, list | tuple):
+                check_ends(row, place)
     return None
 
 

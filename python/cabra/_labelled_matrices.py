@@ -12,7 +12,7 @@ from ._labels import Labels, axes, entries_of, is_labelled
 from ._values import Document, as_json, counts_from_zero
 
 # What each axis runs over. The rows of M are no operators.
-AXES = {
+AXES: dict[str, tuple[str | None, ...]] = {
     "Z": ("resolvents", "resolvents"),
     "W": ("resolvents", "resolvents"),
     "K": ("forwards", "resolvents"),
@@ -78,6 +78,9 @@ def _arranged(
             continue
         what = f"`{name}`"
         array = entries_of(value, what)
+        if array.ndim == 1 and name in ("K", "Q", "M"):
+            # It is the matrix's only row or column.
+            kinds = ("resolvents",)
         if array.ndim != len(kinds):
             raise InputError(f"{what} has labels along {array.ndim} axes, but must have {len(kinds)}")
         for axis, (kind, labels) in enumerate(zip(kinds, axes(value), strict=True)):

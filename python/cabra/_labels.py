@@ -8,12 +8,15 @@ import numpy as np
 
 from ._errors import InputError, warn
 from ._network import as_node
-from ._values import Array, Document, counts_from_zero, is_frame, is_series, real_array
+from ._values import Array, Document, counts_from_zero, is_frame, is_keyed, is_series, real_array
 
 BY_POSITION = "`.to_numpy()` drops the labels, and leaves the entries as they stand"
 
 
 def is_labelled(value: Any) -> bool:
+    """Whether its entries go by labels. Rows that each have their own are refused."""
+    if isinstance(value, list | tuple) and any(map(is_keyed, value)):
+        raise InputError("a list of Series would lose their labels", help="make one DataFrame of them")
     return is_frame(value) or is_series(value) or (isinstance(value, Mapping) and not hasattr(value, "toarray"))
 
 

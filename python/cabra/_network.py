@@ -89,16 +89,22 @@ def of_links(rows: Iterable[Sequence[Any]], nodes: Iterable[Hashable] = ()) -> G
     return Graph(ids_of(listed), links)
 
 
+def check_ends(row: Sequence[Any], place: int) -> None:
+    if any(map(is_missing, row[:2])):
+        raise InputError(f"link {place} of the graph lacks an end", help="fill it in, or drop the link")
+
+
 def _link(row: Sequence[Any], place: int) -> Link:
     is_keyed = len(row) == 4 and isinstance(row[3], Mapping)  # A multigraph's (a, b, key, attributes).
     if len(row) not in (2, 3) and not is_keyed:
         mend = "a link is (a, b), (a, b, latency) or (a, b, attributes); give an adjacency matrix as an array"
         raise InputError(f"link {place} of the graph has {len(row)} entries", help=mend)
     a, b = map(as_node, row[:2])
-    if is_missing(a) or is_missing(b):
-        raise InputError(f"link {place} of the graph lacks an end", help="fill it in, or drop the link")
-    if not (isinstance(a, Hashable) and isinstance(b, Hashable)):
-        raise InputError(f"an end of link {place} of the graph is not hashable")
+    check_ends(row, place)
+    try:
+        hash((a, b))
+    except TypeError:
+        raise InputError(f"an end of link {place} of the graph is not hashable") from None
     extra = row[-1] if len(row) > 2 else {}
     return a, b, extra if isinstance(extra, Mapping) else {"latency": extra}
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from . import _native, _operators
 from ._errors import InputError, warn
-from ._values import FilePath, as_json, is_frame, is_keyed, is_series
+from ._values import FilePath, as_json, check_positional, is_frame, is_series
 from ._work import without_text_places
 
 # In the document that the library reads, these hold the places of operators that are Python's.
@@ -45,9 +45,7 @@ ProblemLike: TypeAlias = Problem | FilePath | Mapping[str, Any]
 def _listed(operators: Iterable[Any], key: str) -> list[Any]:
     if isinstance(operators, Mapping) or not isinstance(operators, Iterable):
         raise InputError(f"`{key}` must be a list of operators", help="put a single one in brackets")
-    if is_keyed(operators):
-        mend = "list them in the spec's order, as in `[operators[node] for node in graph]`"
-        raise InputError(f"`{key}` go by position, but this Series has labels", help=mend)
+    check_positional(operators, f"`{key}`")
     return list(operators)
 
 

@@ -112,5 +112,6 @@ def _by_label(columns: Columns, index: list[Any]) -> Columns | None:
 
 
 def _has_adjacency_values(matrix: Array) -> bool:
-    is_plain = not matrix.diagonal().any() or np.array_equal(matrix, matrix.T) or np.isin(matrix, (0, 1)).all()
+    is_wide_and_symmetric = len(matrix) > LINK_COLUMNS and np.array_equal(matrix, matrix.T)
+    is_plain = not matrix.diagonal().any() or is_wide_and_symmetric or np.isin(matrix, (0, 1)).all()
     return bool(is_plain) and is_adjacency(matrix)

@@ -31,6 +31,12 @@ def is_keyed(value: Any) -> bool:
     return is_series(value) and not counts_from_zero(value.index.tolist())
 
 
+def check_positional(operators: Any, what: str) -> None:
+    if is_keyed(operators):
+        mend = "list them in order, as in `[operators[node] for node in graph]`"
+        raise InputError(f"{what} go by position, but this Series has labels", help=mend)
+
+
 def counts_from_zero(labels: list[Any]) -> bool:
     return all(isinstance(label, numbers.Integral) and int(label) == at for at, label in enumerate(labels))
 

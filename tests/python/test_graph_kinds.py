@@ -39,6 +39,7 @@ def with_attributes(kind=nx.Graph, **attributes):
 def test_tuples_are_links_however_few():
     assert links([(0, 1), (1, 2)]) == pairs([(0, 1), (1, 2)])
     assert links([(0, 1, 2), (1, 2, 3), (2, 3, 4)]) == pairs(PATH.edges)
+    assert links(pd.DataFrame([(0, 1), (1, 2)], columns=["x", "y"])) == pairs([(0, 1), (1, 2)])
     assert links(nx.path_graph(3).edges) == pairs([(0, 1), (1, 2)])
 
 
@@ -136,6 +137,8 @@ def test_a_frame_is_read_as_its_csv_file_is():
         (np.ma.masked_equal([[0, 1], [1, 2], [2, 9]], 9), "link 3 .* lacks an end"),
         (pd.DataFrame({"source": ["a", "b"], "target": ["b", None]}), "link 2 .* lacks an end"),
         (pd.DataFrame({"source": [0, 1], "target": [1, pd.NA]}, dtype="Int64"), "link 2 .* lacks an end"),
+        ({"edges": [(0, 1), (1, None)]}, "link 2 .* lacks an end"),
+        ([(0, 1), (1, ([],))], "not hashable"),
         (nx.Graph([(0, 1), (1, np.nan)]), "NaN"),
         (np.array([[0, 1], [1, 2]]), "ambiguous"),
         ([tuple(row) for row in DISTANCES], "4 entries"),

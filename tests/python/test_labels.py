@@ -46,6 +46,7 @@ def test_labels_may_be_any_nodes_and_those_of_a_file():
         (pd.Series([3, 7, 4]).sort_values(), "no label"),
         (pd.Series([3, 7, 4, 4], index=list("abcc")), "twice"),
         (pd.Series({"a": 3, "b": None, "c": 4}), "NaN"),
+        ([pd.Series(DIAGONAL)], "list of Series"),
         (np.ma.masked_equal([3, 7, 4], 7), "masked"),
     ],
 )
@@ -87,6 +88,12 @@ def test_parameters_go_by_their_labels():
     assert np.array_equal(cabra.Parameters(Z=pd.DataFrame(Z.to_numpy())[[1, 2, 0]]).Z, Z)
 
 
+def test_a_series_is_the_only_row_of_k_or_column_of_q():
+    k, q = pd.Series({"c": 0, "b": 0, "a": 1}), pd.Series({"c": 1, "b": 0, "a": 0})
+    parameters = cabra.Parameters(Z=Z, K=k, Q=q, beta=1)
+    assert parameters.K.tolist() == [[1, 0, 0]] and parameters.Q.tolist() == [[0], [0], [1]]
+
+
 def test_constants_go_by_their_labels_in_any_order_of_evaluation():
     parameters = cabra.Parameters(Z=Z, graph=PATH, order=[2, 0, 1], alpha=1, gamma=0.5)
     mu = {"c": 0.1, "b": 1.0, "a": 3.0}
@@ -100,7 +107,9 @@ def test_constants_go_by_their_labels_in_any_order_of_evaluation():
     assert factor(mu) != pytest.approx(factor(in_spec_order[::-1]))
 
 
-def test_a_problem_refuses_labels_that_it_cannot_follow():
+def test_operators_refuse_labels_that_they_cannot_follow():
+    with pytest.raises(cabra.InputError, match="labels"):
+        cabra.design(graph=PATH, resolvents=pd.Series({"c": {"time": 9}, "b": {}, "a": {}}))
     with pytest.raises(cabra.InputError, match="labels"):
         cabra.Problem(1, pd.Series({"b": {"type": "zero"}, "a": {"type": "l1"}}))
     moved = {"type": "quadratic", "H": Z, "h": pd.Series(DIAGONAL)}
