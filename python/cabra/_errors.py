@@ -69,7 +69,7 @@ def warn(notes: Iterable[str]) -> None:
     package = Path(__file__).parent
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and Path(frame.f_code.co_filename).parent == package:
+    while frame and Path(frame.f_code.co_filename).is_relative_to(package):
         frame = frame.f_back
         level += 1
     for note in notes:

@@ -2,14 +2,16 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any, TypeAlias, final
 
+from ._values import Array
+
 __all__ = [
     "Answer",
-    "Operator",
     "Parameters",
     "Problem",
     "Spec",
     "Watch",
     "__version__",
+    "abandon_writes",
     "analyze",
     "check_unnamed_ends",
     "command_line",
@@ -71,19 +73,12 @@ class Parameters:
     def plot(self, k: int, path: _Path) -> None: ...
 
 @final
-class Operator:
-    def prepare(self, metric: Sequence[float]) -> None: ...
-    def apply(self, point: bytes) -> bytes: ...
-
-@final
 class Problem:
     @staticmethod
     def read(path: _Path) -> tuple[Problem, list[str]]: ...
     @staticmethod
     def parse(text: str, resolvents: dict[int, object], forwards: dict[int, object]) -> tuple[Problem, list[str]]: ...
     def calls_python(self) -> bool: ...
-    def resolvent(self, i: int) -> Operator: ...
-    def forward(self, j: int) -> Operator: ...
 
 def named_columns(names: Sequence[str]) -> tuple[list[int] | None, int | None]: ...
 def check_unnamed_ends(names: Sequence[str], rows: Sequence[Sequence[str]]) -> None: ...
@@ -108,8 +103,10 @@ def run(
     parameters: Parameters,
     problem: Problem | None,
     settings: dict[str, Any],
-    callback: Callable[[int, float, list[list[float]]], bool] | None,
+    callback: Callable[[int, float, list[Array]], bool] | None,
+    ranks: dict[str, Any] | None,
     watch: Watch,
 ) -> dict[str, Any]: ...
-def plot_residuals(lines: Sequence[tuple[str, Sequence[float]]], path: _Path) -> None: ...
+def plot_residuals(lines: Sequence[tuple[str, Array]], path: _Path) -> None: ...
 def command_line(words: Sequence[str]) -> int: ...
+def abandon_writes() -> None: ...

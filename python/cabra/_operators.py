@@ -1,4 +1,4 @@
-"""The user's operators, as the library calls them: bytes in and bytes out."""
+"""The user's operators, as the library calls them."""
 
 import functools
 from collections.abc import Callable
@@ -14,17 +14,16 @@ class Fault(InputError):
     """An operator's result cannot be used. The library adds which operator it is."""
 
 
-def _checked(result: Any, point: bytes) -> bytes:
+def _checked(result: Any, length: int) -> Array:
     try:
         array = (
             result if type(result) is np.ndarray and result.dtype == np.float64 else real_array(result, "its result")
         )
     except InputError as error:
         raise Fault(f"an operator failed: {error.message}", help="it must return an array like its input") from None
-    length = len(point) // array.itemsize
     if array.shape != (length,) and not (length == 1 and array.shape == ()):
         raise Fault(f"an operator returned the shape {array.shape}, but its input has the shape ({length},)")
-    return array.tobytes()
+    return array.reshape(length) if array.flags.aligned else array.flatten()
 
 
 def _one_step_only(reason: str) -> Fault:
@@ -66,8 +65,8 @@ class Resolvent:
         self.prox: Callable[[Array, float | Array], Any] = getattr(operator, "prox", operator)
         self.step: float | Array = 1.0
 
-    def prepare(self, metric: bytes) -> None:
-        steps = 1 / np.frombuffer(metric)
+    def prepare(self, metric: Array) -> None:
+        steps = 1 / metric
         # Equal diagonal entries of two designs may still differ by the tolerance of a constraint.
         is_one_step = (steps == steps[0]).all() or (self.is_object and np.ptp(steps) <= 1e-9 * steps[0])
         if self.is_object and not is_one_step:
@@ -75,18 +74,19 @@ class Resolvent:
         steps.flags.writeable = False
         self.step = float(steps[0]) if is_one_step else steps
 
-    def __call__(self, point: bytes) -> bytes:
+    def __call__(self, point: Array) -> Array:
         try:
-            result = self.prox(np.frombuffer(point).copy(), self.step)
+            # The function may change its argument, which a second try needs as it was.
+            result = self.prox(point.copy(), self.step)
         except (TypeError, ValueError) as error:
             if isinstance(self.step, np.ndarray) and self._works_with(point, float(self.step[0])):
                 raise _one_step_only(f"it works with one step, but with an array: {error}") from error
             raise
-        return _checked(result, point)
+        return _checked(result, len(point))
 
-    def _works_with(self, point: bytes, step: float) -> bool:
+    def _works_with(self, point: Array, step: float) -> bool:
         try:
-            self.prox(np.frombuffer(point).copy(), step)
+            self.prox(point, step)
         except (TypeError, ValueError):
             return False
         return True
@@ -106,5 +106,5 @@ class Forward:
             )
         self.evaluate: Callable[[Array], Any] = getattr(operator, "grad", operator)
 
-    def __call__(self, point: bytes) -> bytes:
-        return _checked(self.evaluate(np.frombuffer(point).copy()), point)
+    def __call__(self, point: Array) -> Array:
+        return _checked(self.evaluate(point.copy()), len(point))

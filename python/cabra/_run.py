@@ -1,7 +1,7 @@
 """Running CABRA in one process."""
 
 import html
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ from ._parameters import ParametersLike, as_parameters
 from ._plot import Plot, saved
 from ._problem import ProblemLike, to_native
 from ._result import table
-from ._values import Array, FilePath, optional_number, real_array, whole_number
+from ._values import Array, Document, FilePath, optional_number, real_array, whole_number
 from ._work import Line, watch
 
 # With `progress`, a run on the calling thread writes its line once in this many sweeps.
@@ -79,7 +79,7 @@ def plot_runs(runs: Mapping[str, Run], path: FilePath | None = None) -> Plot:
     lines = []
     for name, own in runs.items():
         label = f"{name} (diverged)" if own.status == "diverged" else str(name)
-        lines.append((label, own.history.tolist()))
+        lines.append((label, real_array(own.history, "a history")))
     return saved(Plot(lambda target: _native.plot_residuals(lines, target)), path)
 
 
@@ -119,66 +119,78 @@ def run(
     """
     native = as_parameters(parameters)._inner
     own = None if problem is None else to_native(problem)
-    estimate, duals = _warm_start(start)
-    settings = {
-        "alpha": optional_number(alpha, "`alpha`"),
-        "gamma": optional_number(gamma, "`gamma`"),
-        "tolerance": optional_number(tol, "`tol`") or 0.0,
-        "iterations": whole_number(iterations, "`iterations`"),
+    asked = settings(alpha, gamma, tol, iterations) | warm_start(start)
+    asked |= {
         "form": form,
         "force": bool(force),
         "dimension": whole_number(dimension, "`dimension`"),
         "seed": whole_number(seed, "`seed`"),
-        "start": estimate,
-        "duals": duals,
     }
     if callback is None and not (own and own.calls_python()):
-        return _finished(watch(lambda watcher: _native.run(native, own, settings, None, watcher), progress), tol)
+        return finished(watch(lambda watcher: _native.run(native, own, asked, None, None, watcher), progress), tol)
 
     # The user's code stays on the user's thread. It runs in every sweep, so Ctrl-C is heard there.
     watcher = _native.Watch()
     line = Line(progress)
 
-    def after_sweep(iteration: int, residual: float, solution: list[list[float]]) -> bool:
+    def after_sweep(iteration: int, residual: float, solution: list[Array]) -> bool:
         if iteration % SWEEPS_BETWEEN_LINES == 0:
             line.show(watcher.describe())
-        return bool(callback and callback(Sweep(iteration, residual, _arrays(solution))))
+        answer = callback(Sweep(iteration, residual, solution)) if callback is not None else None
+        # A callback may end with a call that returns something, such as `file.write`, and that must stop nothing.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
 
+    is_watched = callback is not None or progress
     try:
-        fields = _native.run(native, own, settings, after_sweep if callback or progress else None, watcher)
+        fields = _native.run(native, own, asked, after_sweep if is_watched else None, None, watcher)
     finally:
         line.end(watcher.describe())
-    return _finished(fields, tol)
+    return finished(fields, tol)
 
 
-def _arrays(vectors: list[list[float]]) -> list[Array]:
-    return [np.array(vector) for vector in vectors]
+def settings(alpha: float | None, gamma: float | None, tol: float, iterations: int) -> Document:
+    """What the library needs for a cold start in the expanded form."""
+    return {
+        "alpha": optional_number(alpha, "`alpha`"),
+        "gamma": optional_number(gamma, "`gamma`"),
+        "tol": optional_number(tol, "`tol`") or 0.0,
+        "iterations": whole_number(iterations, "`iterations`"),
+        "form": "expanded",
+        "force": False,
+        "dimension": 1,
+        "seed": 1,
+        "start": None,
+        "duals": None,
+    }
 
 
-def _warm_start(start: Any) -> tuple[list[list[float]] | None, list[list[float]] | None]:
+def warm_start(start: Any) -> Document:
+    """The settings that start from an earlier run, or from an estimate."""
     if start is None:
-        return None, None
-    if isinstance(start, Run):
-        return [x.tolist() for x in start.solution], [a.tolist() for a in start.duals]
+        return {}
+    # A run of `cabra.mpi` has these too.
+    if hasattr(start, "solution") and hasattr(start, "duals"):
+        return {"start": _vectors(start.solution), "duals": _vectors(start.duals)}
     if np.isscalar(start) or not len(start):
         raise InputError("`start` must be a run, or have a vector for each subvector")
     # One flat vector is that of the only subvector.
-    parts = [start] if np.isscalar(start[0]) else start
+    return {"start": _vectors([start] if np.isscalar(start[0]) else start)}
+
+
+def _vectors(parts: Iterable[ArrayLike]) -> list[Array]:
     vectors = [real_array(part, "`start`").ravel() for part in parts]
     if not all(np.isfinite(vector).all() for vector in vectors):
         raise InputError("`start` has an entry that is not finite")
-    return [vector.tolist() for vector in vectors], None
+    return vectors
 
 
-def _finished(fields: dict[str, Any], tol: float) -> Run:
+def finished(fields: Document, tol: float) -> Run:
+    """The run that the library's fields describe, after its notes are given."""
     warn(fields.pop("warnings"))
     sweeps = fields["iterations"]
     if fields["status"] == "diverged":
         warn([f"the run diverged in sweep {sweeps}"])
     elif fields["status"] == "exhausted" and tol:
         warn([f"the run has not converged: after {sweeps} sweeps its residual is {fields['residual']:.2g}"])
-    fields["solution"] = _arrays(fields["solution"])
-    fields["duals"] = _arrays(fields["duals"])
-    fields["history"] = np.array(fields["history"])
     fields["scalars_sent"] = {(a, b): count for a, b, count in fields["scalars_sent"]}
     return Run(**fields)

@@ -1,5 +1,6 @@
 """Long calls of the library, which show their progress and stop at Ctrl-C."""
 
+import atexit
 import contextlib
 import contextvars
 import re
@@ -18,6 +19,9 @@ T = TypeVar("T")
 POLL = 0.1
 # Seconds that cancelled work gets to end. One factorisation can take longer, and then ends by itself.
 GRACE = 1.0
+
+# After Ctrl-C the program may end while another thread is still writing a file.
+atexit.register(_native.abandon_writes)
 
 
 def watch(work: Callable[[_native.Watch], T], progress: bool = False) -> T:

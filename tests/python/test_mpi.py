@@ -50,3 +50,13 @@ def test_an_exception_on_one_rank_ends_all():
     done = mpirun(3, "fail")
     assert done.returncode != 0 and "all agree" not in done.stdout
     assert "rank 1 failed" in done.stderr and "ZeroDivisionError" in done.stderr
+
+
+def test_ranks_that_were_asked_for_different_runs_are_refused():
+    done = mpirun(2, "differ")
+    assert done.returncode == 0 and "all agree" in done.stdout, done.stderr
+
+
+def test_an_operator_that_the_parameters_lack_is_refused():
+    done = mpirun(2, "surplus")
+    assert done.returncode != 0 and "`forwards` at 2, but the parameters have only 2" in done.stderr

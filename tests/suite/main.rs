@@ -29,6 +29,7 @@ mod repair;
 mod rescale;
 mod run;
 mod safety;
+mod stopping;
 mod stored_steps;
 mod text;
 mod tune;

@@ -116,6 +116,25 @@ fn an_output_never_replaces_an_input() {
 }
 
 #[test]
+fn an_output_that_cannot_be_written_is_found_before_the_work() {
+    let folder = Folder::new();
+    // The work would end with status 1, since this spec cannot be met.
+    folder.write("spec.yaml", "{resolvents: 3, subject_to: [trace(Z) <= -1]}");
+    folder.write("taken.json/inside", "");
+    let locked = folder.write("locked.json", "");
+    let mut permissions = locked.metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(locked, permissions).unwrap();
+    folder.cabra(1, "design spec.yaml -o fine.json");
+    for output in ["taken.json", "locked.json", &"long".repeat(100)] {
+        for command in ["design", "tune"] {
+            let refusal = folder.cabra(2, &format!("{command} spec.yaml -o {output}"));
+            assert_says(refusal.err, &["cannot write"]);
+        }
+    }
+}
+
+#[test]
 fn a_failure_leaves_an_existing_output_whole() {
     let folder = Folder::new();
     folder.write("s.yaml", "{resolvents: 4, maximize: trace(Z)}");
@@ -212,6 +231,28 @@ fn a_write_that_fails_midway_leaves_the_old_output_and_nothing_else() {
         assert_eq!(folder.read("p.json"), old_text);
         assert_eq!(cabra::read_parameters(folder.path("set")).unwrap(), old_set);
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_during_a_write_leaves_no_temporary_file() {
+    let folder = Folder::new();
+    let subvectors = vec!["{Z: [1 -1; -1 1]}"; 3000].join(", ");
+    folder.write("p.yaml", format!("subvectors: [{subvectors}]"));
+    let mut command = folder.command("export p.yaml --format csv -o out");
+    let mut child = command.stderr(std::process::Stdio::null()).spawn().unwrap();
+    let is_writing = || {
+        let mut entries = std::fs::read_dir(folder.path("")).unwrap().flatten();
+        entries.any(|entry| entry.path().join("new").exists())
+    };
+    while !is_writing() && child.try_wait().unwrap().is_none() {}
+    let mut kill = std::process::Command::new("sh");
+    let _ = kill
+        .args(["-c", &format!("kill -INT {}", child.id())])
+        .status();
+    let status = child.wait().unwrap();
+    assert_eq!(leftovers(&folder), 0);
+    assert!(!status.success() || folder.path("out/Z_3000.csv").exists());
 }
 
 #[test]

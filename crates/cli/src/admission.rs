@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use cabra_model::text::number;
 use cabra_model::{Error, ErrorKind, Parameters, Progress, Result};
+use cabra_run::internal::Cluster;
 use cabra_run::{Iteration, Problem, Run, RunOptions};
 use cabra_verify::internal::ReportExt;
 use cabra_verify::{Condition, Report, VerifyOptions, verify};
@@ -39,13 +40,24 @@ pub fn run_with(
     parameters: &Parameters,
     problem: &mut Problem,
     options: &RunOptions,
+    after_sweep: impl FnMut(&Progress, &Iteration) -> ControlFlow<()>,
+) -> Result<Run> {
+    run_on(None, parameters, problem, options, after_sweep)
+}
+
+/// As [`run_with`], for one process of a cluster if there is one.
+pub fn run_on(
+    cluster: Option<Cluster>,
+    parameters: &Parameters,
+    problem: &mut Problem,
+    options: &RunOptions,
     mut after_sweep: impl FnMut(&Progress, &Iteration) -> ControlFlow<()>,
 ) -> Result<Run> {
     let mut options = options.clone();
     if !options.force {
         admit(parameters, options.alpha, options.gamma)?.apply_to(&mut options);
     }
-    cabra_run::run_with(parameters, problem, &options, &mut after_sweep)
+    cabra_run::internal::run_on(cluster, parameters, problem, &options, &mut after_sweep)
 }
 
 /// Why parameters are known to converge.

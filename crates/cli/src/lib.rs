@@ -91,3 +91,12 @@ pub use files::{
     read_parameters, read_spec, spec_schema, starter_spec, write_parameters, write_starter_spec,
 };
 pub use problem_file::ProblemFile;
+
+/// What the command and the Python package need beyond the library. It promises nothing.
+#[doc(hidden)]
+pub mod internal {
+    pub use cabra_formats::{abandon_writes, check_output};
+    pub use cabra_run::internal::{Cluster, Reduction, Transport};
+
+    pub use crate::admission::run_on;
+}

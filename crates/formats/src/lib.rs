@@ -9,6 +9,7 @@
 //!
 //! A module that reads a kind of file adds its own methods to [`Reader`].
 
+mod abandon;
 mod any;
 mod array_literal;
 mod arrays;
@@ -28,10 +29,11 @@ mod spec;
 mod table;
 mod text_matrix;
 
+pub use abandon::abandon_writes;
 pub use either::SpecOrParameters;
 pub use export::{ExportOptions, Format, csv_text, export, render_parameters, write_parameters};
 pub use graph::{check_unnamed_ends, named_columns};
 pub use number::lenient as parse_number;
-pub use output::write_file;
+pub use output::{check_output, write_file};
 pub use reader::Reader;
 pub use spec::spec_schema;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use cabra_model::{Error, ErrorKind, Result, text};
 
+use crate::abandon::{go_on, with_temporary_files};
 use crate::reader::io_error;
 
 /// Lists the files of an exported folder, so that a later export knows what it may replace.
@@ -36,52 +37,75 @@ fn resolve(path: &Path) -> Result<(PathBuf, PathBuf)> {
     }
 }
 
-/// Writes a file atomically: to a temporary file beside it, which then takes its name.
-pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
+/// Refuses an output that [`write_file`] or [`write_folder`] could not write, and writes nothing.
+pub fn check_output(path: &Path, is_folder: bool) -> Result<()> {
     let failed = |error: std::io::Error| io_error("write", path, &error);
-    let existing = fs::metadata(path).ok();
-    match &existing {
-        // A device or a pipe cannot be replaced, and has nothing to lose.
-        Some(metadata) if !metadata.is_file() => return fs::write(path, bytes).map_err(failed),
-        Some(metadata) if metadata.permissions().readonly() => {
+    let (target, folder) = resolve(path)?;
+    match fs::metadata(path) {
+        Err(error) if error.kind() != std::io::ErrorKind::NotFound => return Err(failed(error)),
+        Err(_) => {}
+        Ok(_) if is_folder => {
+            let foreign = foreign_files(&target).map_err(failed)?;
+            if !foreign.is_empty() {
+                let message = format!(
+                    "{} holds files that cabra did not write: {}",
+                    path.display(),
+                    text::list(foreign)
+                );
+                let error = Error::new(ErrorKind::Io, message);
+                return Err(error.with_help("name a new or empty folder"));
+            }
+        }
+        Ok(metadata) if metadata.is_dir() => {
+            let message = format!("cannot write {}: it is a folder", path.display());
+            return Err(Error::new(ErrorKind::Io, message).with_help("name a file"));
+        }
+        // A device or a pipe is written in place.
+        Ok(metadata) if !metadata.is_file() => return Ok(()),
+        Ok(metadata) if metadata.permissions().readonly() => {
             return Err(failed(std::io::ErrorKind::PermissionDenied.into()));
         }
-        _ => {}
+        Ok(_) => {}
     }
-    let (target, folder) = resolve(path)?;
-    let mut file = tempfile::Builder::new()
+    with_temporary_files(|| temporary_file(&folder).map(drop)).map_err(failed)
+}
+
+fn temporary_file(folder: &Path) -> std::io::Result<tempfile::NamedTempFile> {
+    tempfile::Builder::new()
         .prefix(TEMPORARY_PREFIX)
         .make_in(folder, |name| fs::File::create_new(name))
-        .map_err(failed)?;
-    if let Some(metadata) = existing {
-        let permissions = metadata.permissions();
-        file.as_file()
-            .set_permissions(permissions)
-            .map_err(failed)?;
+}
+
+/// Writes a file atomically: to a temporary file beside it, which then takes its name.
+pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    check_output(path, false)?;
+    let failed = |error: std::io::Error| io_error("write", path, &error);
+    let existing = fs::metadata(path).ok();
+    // A device or a pipe cannot be replaced, and has nothing to lose.
+    if existing.as_ref().is_some_and(|old| !old.is_file()) {
+        return fs::write(path, bytes).map_err(failed);
     }
-    file.as_file_mut().write_all(bytes).map_err(failed)?;
-    file.as_file().sync_all().map_err(failed)?;
-    file.persist(target).map_err(|error| failed(error.error))?;
-    Ok(())
+    let (target, folder) = resolve(path)?;
+    let replace = || {
+        let mut file = temporary_file(&folder)?;
+        if let Some(metadata) = existing {
+            file.as_file().set_permissions(metadata.permissions())?;
+        }
+        file.as_file_mut().write_all(bytes)?;
+        file.as_file().sync_all()?;
+        go_on()?;
+        file.persist(target).map(drop).map_err(|error| error.error)
+    };
+    with_temporary_files(replace).map_err(failed)
 }
 
 /// Writes a folder as a whole. It may replace an empty folder or an earlier export, but no file of
 /// the user's.
 pub fn write_folder(path: &Path, files: &[TextFile]) -> Result<()> {
-    let failed = |error: std::io::Error| io_error("write", path, &error);
+    check_output(path, true)?;
     let (target, parent) = resolve(path)?;
-    if target.exists() {
-        let foreign = foreign_files(&target).map_err(failed)?;
-        if !foreign.is_empty() {
-            let message = format!(
-                "{} holds files that cabra did not write: {}",
-                path.display(),
-                text::list(foreign)
-            );
-            return Err(Error::new(ErrorKind::Io, message).with_help("name a new or empty folder"));
-        }
-    }
-    replace_folder(&target, &parent, files).map_err(failed)
+    with_temporary_files(|| replace_folder(&target, &parent, files))
+        .map_err(|error| io_error("write", path, &error))
 }
 
 /// The names in a folder that its manifest does not list.
@@ -109,6 +133,7 @@ fn replace_folder(target: &Path, parent: &Path, files: &[TextFile]) -> std::io::
         .collect();
     fs::write(new.join(MANIFEST), manifest)?;
     for file in files {
+        go_on()?;
         fs::write(new.join(&file.name), &file.text)?;
     }
     if target.exists() {

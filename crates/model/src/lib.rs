@@ -4,6 +4,7 @@
 //! Positions in this API count from 0. Files and messages count from 1, as the paper does.
 
 mod components;
+mod copies;
 mod dense;
 mod error;
 mod factor;
@@ -24,8 +25,10 @@ pub mod spectrum;
 mod step_range;
 mod structure;
 pub mod text;
+pub mod wiring;
 
 pub use components::components;
+pub use copies::Copies;
 pub use dense::Matrix;
 pub use error::{Error, ErrorKind, Result};
 pub use factor::Factorization;
@@ -39,6 +42,7 @@ pub use parameters::Parameters;
 pub use pattern::Pattern;
 pub use spec::Spec;
 pub use structure::Structure;
+pub use wiring::Wiring;
 
 /// Methods that this project's crates share, but that the `cabra` library does not offer or
 /// promise.

@@ -11,6 +11,7 @@ pub fn call<T: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> cabra::Result<T> + Send,
 ) -> PyResult<T> {
+    crate::threads::prepare();
     let result = py.detach(|| catch_unwind(AssertUnwindSafe(work)));
     let bug = |_| {
         Err(Error::solver("cabra broke down, which is a bug").with_help("report it with the input"))
@@ -62,7 +63,7 @@ fn from_operator(py: Python<'_>, own: &PyErr, error: &Error) -> PyResult<PyErr> 
         value
             .getattr("details")?
             .call_method1("extend", (error.details(),))?;
-    } else if value.hasattr("add_note")? {
+    } else if value.hasattr("add_note")? && !error.details().is_empty() {
         value.call_method1("add_note", (error.details().join("; "),))?;
     }
     Ok(own.clone_ref(py))

@@ -3,6 +3,7 @@
 //! The package in `python/cabra` converts the user's values, and is the interface that is promised.
 
 mod answer;
+mod arrays;
 #[path = "../../cli/src/bin/cabra/commands/mod.rs"]
 mod commands;
 mod errors;
@@ -11,6 +12,8 @@ mod parameters;
 mod problem;
 mod run;
 mod spec;
+mod threads;
+mod transport;
 mod watch;
 
 use std::ffi::OsString;
@@ -20,7 +23,14 @@ use pyo3::prelude::*;
 /// Runs the `cabra` command, and gives its exit status.
 #[pyfunction]
 fn command_line(py: Python<'_>, words: Vec<OsString>) -> u8 {
+    threads::prepare();
     py.detach(|| commands::main(words))
+}
+
+/// Ends the writes that other threads are making, so that no temporary file outlives the program.
+#[pyfunction]
+fn abandon_writes(py: Python<'_>) {
+    py.detach(|| cabra::internal::abandon_writes(|| {}));
 }
 
 #[pymodule]
@@ -30,19 +40,19 @@ mod _native {
     #[pymodule_export]
     use super::answer::Answer;
     #[pymodule_export]
-    use super::command_line;
-    #[pymodule_export]
     use super::operations::{analyze, design, repair, tune, verify};
     #[pymodule_export]
     use super::parameters::Parameters;
     #[pymodule_export]
-    use super::problem::{Operator, Problem};
+    use super::problem::Problem;
     #[pymodule_export]
     use super::run::{plot_residuals, run};
     #[pymodule_export]
     use super::spec::{Spec, check_unnamed_ends, named_columns, read_spec_or_parameters};
     #[pymodule_export]
     use super::watch::Watch;
+    #[pymodule_export]
+    use super::{abandon_writes, command_line};
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

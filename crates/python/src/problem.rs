@@ -5,42 +5,33 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use cabra::{Error, ForwardOperator, ProblemFile, Reader, ResolventOperator};
+use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 
-use crate::errors::{call, exception};
-use crate::parameters::as_bytes;
+use crate::arrays::copy_from;
+use crate::errors::call;
+
+/// The square of an input this large nearly overflows. A result that is not finite is then
+/// divergence, which the run reports itself, and not the operator's fault.
+const NEAR_OVERFLOW: f64 = 1e150;
 
 /// One of the wrappers in `cabra._operators`, which check what the user's function returns.
 #[derive(Clone)]
 struct Callable(Arc<Py<PyAny>>);
 
-fn doubles(bytes: &[u8]) -> impl Iterator<Item = f64> {
-    bytes
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&chunk| f64::from_ne_bytes(chunk))
-}
-
 impl Callable {
     /// Replaces `point` by the function's value there.
     fn apply(&self, point: &mut [f64]) -> cabra::Result<()> {
-        // Numbers that have overflowed on the way in are divergence, which the run reports itself.
-        let was_finite = point.iter().all(|entry| entry.is_finite());
+        let is_ordinary = point.iter().all(|entry| entry.abs() < NEAR_OVERFLOW);
         let result: PyResult<()> = Python::attach(|py| {
-            let value = self.0.bind(py).call1((as_bytes(py, point),))?;
-            for (entry, new) in point
-                .iter_mut()
-                .zip(doubles(value.cast::<PyBytes>()?.as_bytes()))
-            {
-                *entry = new;
-            }
-            Ok(())
+            let input = PyArray1::from_slice(py, point);
+            copy_from(&self.0.bind(py).call1((input,))?, point)
         });
         result.map_err(Error::operator)?;
-        if was_finite && point.iter().any(|entry| entry.is_nan()) {
-            return Err(Error::input("an operator returned NaN for a finite input"));
+        if is_ordinary && let Some(entry) = point.iter().find(|entry| !entry.is_finite()) {
+            let what = if entry.is_nan() { "NaN" } else { "an infinity" };
+            let message = format!("an operator returned {what} for a finite input");
+            return Err(Error::input(message));
         }
         Ok(())
     }
@@ -50,7 +41,7 @@ impl ResolventOperator for Callable {
     fn prepare(&mut self, metric: &[f64]) -> cabra::Result<()> {
         let prepare = |py: Python<'_>| {
             self.0
-                .call_method1(py, "prepare", (as_bytes(py, metric),))
+                .call_method1(py, "prepare", (PyArray1::from_slice(py, metric),))
                 .map(drop)
         };
         Python::attach(prepare).map_err(Error::operator)
@@ -122,15 +113,6 @@ impl Problem {
         }
         Ok(problem)
     }
-
-    fn operator(py: Python<'_>, found: cabra::Result<Option<Kind>>) -> PyResult<Operator> {
-        let kind =
-            found.and_then(|kind| kind.ok_or_else(|| Error::input("there is no such operator")));
-        Ok(Operator {
-            kind: kind.map_err(|error| exception(py, &error))?,
-            metric: vec![],
-        })
-    }
 }
 
 #[pymethods]
@@ -168,61 +150,5 @@ impl Problem {
 
     pub fn calls_python(&self) -> bool {
         !(self.resolvents.is_empty() && self.forwards.is_empty())
-    }
-
-    fn resolvent(&self, py: Python<'_>, i: usize) -> PyResult<Operator> {
-        Self::operator(
-            py,
-            self.all_resolvents()
-                .map(|all| all.into_iter().nth(i).map(Kind::Resolvent)),
-        )
-    }
-
-    fn forward(&self, py: Python<'_>, j: usize) -> PyResult<Operator> {
-        Self::operator(
-            py,
-            self.all_forwards()
-                .map(|all| all.into_iter().nth(j).map(Kind::Forward)),
-        )
-    }
-}
-
-enum Kind {
-    Resolvent(Box<dyn ResolventOperator>),
-    Forward(Box<dyn ForwardOperator>),
-}
-
-/// One operator by itself, for an iteration that is written in Python.
-#[pyclass(unsendable, module = "cabra._native")]
-pub struct Operator {
-    kind: Kind,
-    metric: Vec<f64>,
-}
-
-#[pymethods]
-impl Operator {
-    /// Of a forward step's metric only the length counts.
-    fn prepare(&mut self, py: Python<'_>, metric: Vec<f64>) -> PyResult<()> {
-        let prepared = match &mut self.kind {
-            Kind::Resolvent(operator) => operator.prepare(&metric),
-            Kind::Forward(operator) => operator.prepare(metric.len()),
-        };
-        prepared.map_err(|error| exception(py, &error))?;
-        self.metric = metric;
-        Ok(())
-    }
-
-    fn apply<'py>(&mut self, py: Python<'py>, point: &[u8]) -> PyResult<Bound<'py, PyBytes>> {
-        let input: Vec<f64> = doubles(point).collect();
-        let mut output = input.clone();
-        let applied = match &mut self.kind {
-            _ if input.len() != self.metric.len() => {
-                Err(Error::input("the operator is prepared for another length"))
-            }
-            Kind::Resolvent(operator) => operator.try_resolve(&self.metric, &mut output),
-            Kind::Forward(operator) => operator.try_evaluate(&input, &mut output),
-        };
-        applied.map_err(|error| exception(py, &error))?;
-        Ok(as_bytes(py, &output))
     }
 }

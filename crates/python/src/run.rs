@@ -3,13 +3,16 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+use cabra::internal::Cluster;
 use cabra::plot::Panel;
 use cabra::{Ending, Form, Iteration, Progress, Run, RunOptions};
 use pyo3::prelude::*;
 
+use crate::arrays::{Vector, arrays};
 use crate::errors::{call, choose};
 use crate::parameters::Parameters;
 use crate::problem::Problem;
+use crate::transport::Post;
 use crate::watch::Watch;
 
 const FORMS: [(&str, Form); 3] = [
@@ -23,15 +26,25 @@ const FORMS: [(&str, Form); 3] = [
 pub struct Settings {
     alpha: Option<f64>,
     gamma: Option<f64>,
-    tolerance: f64,
+    tol: f64,
     iterations: usize,
     form: String,
     force: bool,
     /// These two are for the seeded problem.
     dimension: usize,
     seed: u64,
-    start: Option<Vec<Vec<f64>>>,
-    duals: Option<Vec<Vec<f64>>>,
+    start: Option<Vec<Vector>>,
+    duals: Option<Vec<Vector>>,
+}
+
+/// The fields of a [`Cluster`].
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Ranks {
+    rank: usize,
+    rank_of: Vec<usize>,
+    check_every: usize,
+    transport: Post,
 }
 
 /// It becomes a dict.
@@ -43,9 +56,9 @@ pub struct Finished {
     alpha: f64,
     gamma: f64,
     error: Option<f64>,
-    solution: Vec<Vec<f64>>,
-    duals: Vec<Vec<f64>>,
-    history: Vec<f64>,
+    solution: Vec<Vector>,
+    duals: Vec<Vector>,
+    history: Vector,
     scalars_sent: Vec<(String, String, u64)>,
     warnings: Vec<String>,
 }
@@ -64,13 +77,9 @@ impl From<Run> for Finished {
             alpha: run.alpha,
             gamma: run.gamma,
             error: run.error,
-            solution: run.solution,
-            duals: run.duals,
-            history: run
-                .history
-                .into_iter()
-                .map(|(residual, _)| residual)
-                .collect(),
+            solution: arrays(&run.solution),
+            duals: arrays(&run.duals),
+            history: Vector(run.history.iter().map(|&(residual, _)| residual).collect()),
             scalars_sent: run.scalars_sent,
             warnings: run.warnings,
         }
@@ -79,13 +88,14 @@ impl From<Run> for Finished {
 
 /// The callback gets the sweep's number, its residual and its solution, and returns whether to stop.
 #[pyfunction]
-#[pyo3(signature = (parameters, problem, settings, callback, watch))]
+#[pyo3(signature = (parameters, problem, settings, callback, ranks, watch))]
 pub fn run(
     py: Python<'_>,
     parameters: &Parameters,
     problem: Option<&Problem>,
     settings: Settings,
     callback: Option<Py<PyAny>>,
+    mut ranks: Option<Ranks>,
     watch: &Watch,
 ) -> PyResult<Finished> {
     let mut raised = None;
@@ -93,7 +103,7 @@ pub fn run(
         let Some(callback) = &callback else {
             return ControlFlow::Continue(());
         };
-        let arguments = (progress.step, progress.error, iteration.solution());
+        let arguments = (progress.step, progress.error, arrays(iteration.solution()));
         match Python::attach(|py| callback.bind(py).call1(arguments)?.is_truthy()) {
             Ok(false) => ControlFlow::Continue(()),
             answer => {
@@ -106,12 +116,13 @@ pub fn run(
         let mut options = RunOptions::default();
         options.alpha = settings.alpha;
         options.gamma = settings.gamma;
-        options.tolerance = settings.tolerance;
+        options.tolerance = settings.tol;
         options.iterations = settings.iterations;
         options.form = choose("form", &settings.form, &FORMS)?;
         options.force = settings.force;
-        options.start = settings.start;
-        options.duals = settings.duals;
+        let plain = |vectors: Vec<Vector>| vectors.into_iter().map(|vector| vector.0).collect();
+        options.start = settings.start.map(plain);
+        options.duals = settings.duals.map(plain);
         options.history = true;
         options.observer = watch.observer.clone();
         let mut problem = match problem {
@@ -120,7 +131,13 @@ pub fn run(
                 cabra::Problem::seeded(parameters.0.structure(), settings.dimension, settings.seed)?
             }
         };
-        cabra::run_with(&parameters.0, &mut problem, &options, after_sweep)
+        let cluster = ranks.as_mut().map(|ranks| Cluster {
+            rank: ranks.rank,
+            rank_of: &ranks.rank_of,
+            check_every: ranks.check_every,
+            transport: &mut ranks.transport,
+        });
+        cabra::internal::run_on(cluster, &parameters.0, &mut problem, &options, after_sweep)
     });
     match raised {
         Some(error) => Err(error),
@@ -129,14 +146,10 @@ pub fn run(
 }
 
 #[pyfunction]
-pub fn plot_residuals(
-    py: Python<'_>,
-    lines: Vec<(String, Vec<f64>)>,
-    path: PathBuf,
-) -> PyResult<()> {
+pub fn plot_residuals(py: Python<'_>, lines: Vec<(String, Vector)>, path: PathBuf) -> PyResult<()> {
     call(py, || {
         let mut panel = Panel::logarithmic("Residual", "sweep");
-        for (name, residuals) in lines {
+        for (name, Vector(residuals)) in lines {
             panel.line(&name, (1u32..).map(f64::from).zip(residuals));
         }
         cabra::plot::save(&[panel], &path)

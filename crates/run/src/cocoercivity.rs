@@ -3,6 +3,10 @@
 //! B is beta-cocoercive if ⟨Bx - By, x - y⟩ >= beta |Bx - By|² for all x and y. So any two
 //! evaluations bound beta from above.
 
+use cabra_model::Structure;
+
+use crate::layout::Layout;
+use crate::sweep::Sweep;
 use crate::vectors::largest;
 
 /// Data saved to a few digits may miss its cocoercivity by this share.
@@ -37,4 +41,53 @@ pub fn upper_bound(old: Evaluation, new: Evaluation, assumed_beta: f64) -> Optio
 
 fn changes(old: &[f64], new: &[f64]) -> impl Iterator<Item = f64> {
     new.iter().zip(old).map(|(new, old)| new - old)
+}
+
+/// The least cocoercivity that each forward step has shown in two successive sweeps.
+pub struct Observed {
+    pub bounds: Vec<f64>,
+    assumed_betas: Vec<f64>,
+    /// The forward steps' inputs and outputs in the sweep before, if there was one.
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    has_sweep: bool,
+}
+
+impl Observed {
+    pub fn new(structure: &Structure, layout: &Layout) -> Self {
+        let length = layout.length() - layout.length_of_resolvents();
+        Self {
+            bounds: vec![f64::INFINITY; structure.forwards().len()],
+            assumed_betas: structure.forwards().iter().map(|step| step.beta).collect(),
+            inputs: vec![0.0; length],
+            outputs: vec![0.0; length],
+            has_sweep: false,
+        }
+    }
+
+    /// Compares a sweep with the one before it.
+    pub fn record(&mut self, sweep: &Sweep, layout: &Layout) {
+        let first = layout.length_of_resolvents();
+        let (inputs, outputs) = (&sweep.inputs[first..], &sweep.outputs[first..]);
+        for (j, least) in self.bounds.iter_mut().enumerate() {
+            let span = layout.span_of(layout.copies.resolvents + j);
+            let span = span.start - first..span.end - first;
+            let old = Evaluation {
+                input: &self.inputs[span.clone()],
+                output: &self.outputs[span.clone()],
+            };
+            let new = Evaluation {
+                input: &inputs[span.clone()],
+                output: &outputs[span],
+            };
+            if self.has_sweep
+                && let Some(bound) = upper_bound(old, new, self.assumed_betas[j])
+            {
+                *least = least.min(bound);
+            }
+        }
+        self.inputs.copy_from_slice(inputs);
+        self.outputs.copy_from_slice(outputs);
+        self.has_sweep = true;
+    }
 }

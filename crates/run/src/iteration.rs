@@ -1,66 +1,40 @@
-//! One sweep of CABRA at a time.
-//!
-//! D is the diagonal of Z, and L is minus its strict lower triangle. From v = 0, a sweep takes the
-//! resolvents in order. Each line holds for every subvector that the operator uses, with that
-//! subvector's matrices:
-//!
-//! ```text
-//! x_i = J_{alpha D_i⁻¹ A_i}( D_i⁻¹ (v_i + 2 Σ_{d<i} L_id x_d - alpha Σ_j Q_ij b_j) )
-//! b_j = B_j( Σ_i K_ji x_i )           once resolvent cutoff_j has run
-//! v   = v - gamma W x                 after the sweep
-//! ```
-//!
-//! The reduced form keeps z with v = -M'z, where W = M'M, and adds gamma M x to it.
-//!
-//! Operators are numbered resolvents first, then forward steps.
+//! One problem's iteration: sweep after sweep, each with its residual.
 
-use cabra_model::internal::{StructureExt, inverse_permutation};
-use cabra_model::{Error, ErrorKind, Parameters, Result, Structure, flow};
+use cabra_model::internal::StructureExt;
+use cabra_model::{Copies, Error, Parameters, Result, Structure, Wiring};
 
-use crate::cocoercivity::{self, Evaluation};
+use crate::cluster::{Cluster, Exchange, Reduction};
+use crate::cocoercivity::Observed;
+use crate::hosted::Hosted;
+use crate::layout::Layout;
+use crate::links::{self, LinkLoad};
 use crate::options::{Form, RunOptions};
 use crate::problem::Problem;
 use crate::reduced::Reduced;
-use crate::residual::{Residual, Sweep};
-use crate::steps;
-use crate::vectors::{add_multiple, dot, largest, zeros};
-use crate::warm_start::WarmStart;
-use crate::wiring::{Wiring, gather};
+use crate::residual::{Measure, Residual};
+use crate::sweep::Sweep;
+use crate::vectors::{largest, zeros};
+use crate::{steps, warm_start};
 
 /// CABRA's state on one problem.
 ///
-/// It does not check that the parameters are valid. A sweep allocates nothing, unless it fails.
+/// It does not check that the parameters are valid. A sweep allocates nothing, unless it fails, or
+/// is the one that calls the operators [at the origin](Self::sweep).
 pub struct Iteration<'a> {
-    parameters: &'a Parameters,
-    problem: &'a mut Problem,
     pub(crate) alpha: f64,
     pub(crate) gamma: f64,
+    layout: Layout,
     wiring: Wiring,
-    /// The operators in the order of evaluation.
-    order: Vec<usize>,
-    /// Each resolvent's position in the problem.
-    positions: Vec<usize>,
-    /// The inverse of that: for each of the problem's resolvents, its place in the parameters.
-    rows: Vec<usize>,
-    /// The outputs x and b, laid out as the wiring says.
-    memories: Vec<Vec<f64>>,
-    /// The state. It has a part for each forward step too, which stays zero.
-    v: Vec<f64>,
-    /// The state of the reduced form, from which each sweep then computes v.
+    hosted: Hosted<'a>,
+    sweep: Sweep,
+    /// The state of the reduced form, from which each sweep then computes its own.
     reduced: Option<Reduced>,
-    /// D / alpha, for each coordinate of each resolvent.
-    metric: Vec<f64>,
-    /// What each operator was last given.
-    inputs: Vec<f64>,
-    /// Room for the input and the output of any one operator.
-    scratch: [Vec<f64>; 2],
     residual: Residual,
-    /// The scalars that have crossed each link.
-    sent: Vec<u64>,
-    /// For each forward step, the least cocoercivity that two successive evaluations have shown.
-    observed_betas: Vec<f64>,
-    /// x'W x after the last sweep, which never rises while alpha and gamma are in range.
-    pub(crate) disagreement: f64,
+    /// For each subvector, the mean of its copies.
+    solution: Vec<Vec<f64>>,
+    /// In the decentralized form, what each link carries in a sweep.
+    loads: Vec<LinkLoad>,
+    observed: Observed,
     /// The sweeps that are finished.
     pub(crate) sweeps: usize,
 }
@@ -72,58 +46,61 @@ impl<'a> Iteration<'a> {
         problem: &'a mut Problem,
         options: &RunOptions,
     ) -> Result<Self> {
+        Self::on(None, parameters, problem, options)
+    }
+
+    /// As `new`, for one process of a cluster if there is one.
+    pub(crate) fn on(
+        cluster: Option<Cluster<'a>>,
+        parameters: &'a Parameters,
+        problem: &'a mut Problem,
+        options: &RunOptions,
+    ) -> Result<Self> {
         let structure = parameters.structure();
         check_counts(structure, problem)?;
         let (alpha, gamma) = steps::from_options(parameters, options)?;
         let dimensions = structure.dimensions(&problem.dimensions)?;
-        let wiring = Wiring::new(parameters, &dimensions, alpha, options.form)?;
-        let reduced = match options.form {
-            Form::Reduced => Some(Reduced::new(parameters, &wiring)?),
-            Form::Expanded | Form::Decentralized => None,
-        };
-        let metric = prepare_operators(parameters, &wiring, alpha, problem)?;
-        let lengths = wiring.operators.iter().map(|wires| wires.own.len());
-        let widest = lengths.max().unwrap_or(0);
+        let layout = Layout::new(Copies::new(structure), &dimensions);
+        let mut wiring = Wiring::new(parameters, &layout.copies, alpha, gamma);
+        let mut reduced = None;
+        let mut loads = vec![];
+        match options.form {
+            Form::Reduced => reduced = Some(Reduced::new(parameters, &layout)?),
+            Form::Decentralized => loads = links::loads(parameters, &dimensions)?,
+            Form::Expanded => {}
+        }
+        let exchange = cluster
+            .map(|cluster| Exchange::new(cluster, &mut wiring, &layout))
+            .transpose()?;
         Ok(Self {
-            order: flow::evaluation_order(parameters),
-            positions: structure.order(),
-            rows: inverse_permutation(&structure.order()),
-            memories: zeros(&wiring.memory_sizes),
-            v: vec![0.0; wiring.length()],
-            inputs: vec![0.0; wiring.length()],
-            scratch: [vec![0.0; widest], vec![0.0; widest]],
-            residual: Residual::new(structure, &dimensions, &metric),
-            sent: vec![0; wiring.links.len()],
-            observed_betas: vec![f64::INFINITY; structure.forwards().len()],
-            disagreement: 0.0,
-            sweeps: 0,
-            parameters,
-            problem,
             alpha,
             gamma,
-            wiring,
+            hosted: Hosted::new(problem, structure, &wiring, &layout, exchange)?,
+            sweep: Sweep::new(&layout),
             reduced,
-            metric,
+            residual: Residual::new(&layout),
+            solution: zeros(&dimensions),
+            loads,
+            observed: Observed::new(structure, &layout),
+            sweeps: 0,
+            layout,
+            wiring,
         })
     }
 
     /// Restarts from an estimate of the solution, one vector for each subvector.
     ///
     /// `duals` may add an estimate of each resolvent's operator's value there, in the problem's
-    /// order. The forward steps' values are then computed at the estimate, and the sum is projected so that v stays in the
-    /// range of W. If a forward step fails, its error is returned and the state stays as it was.
+    /// order. The forward steps' values are then computed at the estimate, and the sum is projected
+    /// so that v stays in the range of W. If a forward step fails, its error is returned and the
+    /// state stays as it was.
     pub fn warm_start(&mut self, estimate: &[Vec<f64>], duals: Option<&[Vec<f64>]>) -> Result<()> {
-        let start = WarmStart {
-            parameters: self.parameters,
-            wiring: &self.wiring,
-            alpha: self.alpha,
-            estimate,
-            duals,
-        };
-        self.v = start.state(self.problem)?;
+        let (wiring, layout) = (&self.wiring, &self.layout);
+        self.sweep.state = warm_start::state(&mut self.hosted, wiring, layout, estimate, duals)?;
         if let Some(reduced) = &mut self.reduced {
-            reduced.contract(&self.v);
+            reduced.contract(&self.sweep.state);
         }
+        self.residual.restart();
         Ok(())
     }
 
@@ -131,8 +108,10 @@ impl<'a> Iteration<'a> {
     ///
     /// The residual is the larger of two numbers that are both zero only at a solution: how far
     /// the copies lie from their mean, and how far the operators' values are from summing to zero.
-    /// Each is a largest entry, relative to the size of the mean or of the values. So that a
-    /// solution of zero can be reached, that size counts as max(size, min(its peak so far, 1)).
+    /// Each is a largest entry, with its rounding error, relative to the size of the mean or of the
+    /// values. Where that size is near zero, a size of the problem's own takes its place. To find
+    /// it, each operator is called once more in the whole run, at the origin. After a warm start
+    /// that is always done.
     ///
     /// The residual is infinite once a number is not finite, or if an operator fails.
     /// [`try_sweep`](Self::try_sweep) gives that operator's error.
@@ -146,122 +125,64 @@ impl<'a> Iteration<'a> {
     /// number. The state and the [solution](Self::solution) stay as they were, so the sweep can be
     /// tried again.
     pub fn try_sweep(&mut self) -> Result<f64> {
-        if let Some(reduced) = &self.reduced {
-            reduced.expand(&mut self.v);
-        }
-        for position in 0..self.order.len() {
-            let operator = self.order[position];
-            if let Err(error) = self.evaluate(operator) {
-                return Err(self.blame(operator, error));
+        let measure = self.advance(true)?;
+        Ok(measure.map_or(f64::INFINITY, |measure| measure.residual))
+    }
+
+    /// Makes a sweep, and measures it if that is wanted.
+    pub(crate) fn advance(&mut self, is_measured: bool) -> Result<Option<Measure>> {
+        let measure = match self.evaluate(is_measured) {
+            Ok(measure) => measure,
+            Err(error) => {
+                let when = format!("sweep {}", self.sweeps + 1);
+                return Err(self.hosted.blame(error, &when));
             }
-        }
-        self.disagreement = match &mut self.reduced {
-            Some(reduced) => reduced.step(self.gamma, &self.memories[0]),
-            None => self.step(),
         };
+        match &mut self.reduced {
+            Some(reduced) => reduced.update(self.gamma / self.alpha, &self.sweep.outputs),
+            None => self.sweep.update(&self.wiring, &self.layout),
+        }
+        self.observed.record(&self.sweep, &self.layout);
         self.sweeps += 1;
-        Ok(self.residual.measure(&Sweep {
-            wiring: &self.wiring,
-            memories: &self.memories,
-            inputs: &self.inputs,
-            metric: &self.metric,
-        }))
+        Ok(measure)
     }
 
-    /// Computes one x_i or b_j, and delivers it to the operators that need it.
-    fn evaluate(&mut self, operator: usize) -> Result<()> {
-        let wires = &self.wiring.operators[operator];
-        let own = &wires.own;
-        let memory = &mut self.memories[wires.memory];
-        let [input, output] = self.scratch.each_mut().map(|room| &mut room[..own.len()]);
-        input.copy_from_slice(&self.v[own.clone()]);
-        for (row, part) in wires.parts.iter().enumerate() {
-            gather(&mut input[part.span.clone()], &wires.input, row, memory);
+    /// The part of a sweep that can fail.
+    fn evaluate(&mut self, is_measured: bool) -> Result<Option<Measure>> {
+        let (wiring, layout, hosted) = (&self.wiring, &self.layout, &mut self.hosted);
+        if let Some(reduced) = &self.reduced {
+            reduced.expand(&mut self.sweep.state);
         }
-
-        let last_input = &mut self.inputs[own.clone()];
-        let last_output = &mut memory[wires.output.clone()];
-        if let Some(j) = operator.checked_sub(self.problem.resolvents.len()) {
-            self.problem.forwards[j].try_evaluate(input, output)?;
-            let old = Evaluation {
-                input: last_input,
-                output: last_output,
-            };
-            let new = Evaluation { input, output };
-            let beta = self.parameters.structure().forwards()[j].beta;
-            if self.sweeps > 0
-                && let Some(bound) = cocoercivity::upper_bound(old, new, beta)
-            {
-                self.observed_betas[j] = self.observed_betas[j].min(bound);
-            }
-        } else {
-            let metric = &self.metric[own.clone()];
-            // This divides by D, since the metric is D / alpha.
-            for (x, weight) in input.iter_mut().zip(metric) {
-                *x /= self.alpha * weight;
-            }
-            output.copy_from_slice(input);
-            self.problem.resolvents[self.positions[operator]].try_resolve(metric, output)?;
+        self.sweep.evaluate(wiring, layout, hosted)?;
+        if !is_measured {
+            return Ok(None);
         }
-        last_input.copy_from_slice(input);
-        last_output.copy_from_slice(output);
-
-        for delivery in &wires.deliveries {
-            let values = &output[delivery.span.clone()];
-            let inbox = &mut self.memories[delivery.memory][delivery.start..];
-            inbox[..values.len()].copy_from_slice(values);
-            if let Some(link) = delivery.link {
-                self.sent[link] += values.len() as u64;
-            }
+        let measure = self.residual.measure(&self.sweep, wiring, layout, hosted)?;
+        for (k, mean) in self.solution.iter_mut().enumerate() {
+            mean.copy_from_slice(&self.residual.means()[layout.solution_span(k)]);
         }
-        Ok(())
-    }
-
-    /// Subtracts gamma W x from v, and gives x'W x.
-    fn step(&mut self) -> f64 {
-        let mut disagreement = 0.0;
-        for wires in &self.wiring.operators[..self.problem.resolvents.len()] {
-            let memory = &self.memories[wires.memory];
-            let w_x = &mut self.scratch[0][..wires.own.len()];
-            w_x.fill(0.0);
-            for (row, part) in wires.parts.iter().enumerate() {
-                gather(&mut w_x[part.span.clone()], &wires.consensus, row, memory);
-            }
-            add_multiple(&mut self.v[wires.own.clone()], -self.gamma, w_x);
-            disagreement += dot(&memory[wires.output.clone()], w_x);
-        }
-        disagreement
-    }
-
-    /// Adds the operator and the present sweep to the operator's error.
-    #[cold]
-    fn blame(&self, operator: usize, error: Error) -> Error {
-        let name = flow::operator_names(self.parameters.structure())[operator];
-        let in_problem = self.positions.get(operator).unwrap_or(&operator);
-        error
-            .at(self.problem.place(*in_problem))
-            .with_detail(format!("{name} failed in sweep {}", self.sweeps + 1))
+        Ok(Some(measure))
     }
 
     /// For each subvector, the mean of its copies after the last sweep.
     pub fn solution(&self) -> &[Vec<f64>] {
-        self.residual.means()
+        &self.solution
     }
 
     /// Each resolvent's output in the last sweep, in the problem's order.
     pub fn outputs(&self) -> impl Iterator<Item = &[f64]> {
-        self.rows
-            .iter()
-            .map(|&row| self.wiring.operators[row].output_in(&self.memories))
+        let resolvents = 0..self.layout.copies.resolvents;
+        resolvents.map(|i| &self.sweep.outputs[self.layout.span_of(i)])
     }
 
     /// The value of each resolvent's operator at its output in the last sweep, in the problem's order.
     pub fn duals(&self) -> Vec<Vec<f64>> {
-        let mut all = vec![];
-        for (&row, output) in self.rows.iter().zip(self.outputs()) {
-            let own = self.wiring.operators[row].own.clone();
-            let value = |(at, x): (usize, &f64)| self.metric[at] * (self.inputs[at] - x);
-            all.push(own.zip(output).map(value).collect());
+        let (wiring, layout) = (&self.wiring, &self.layout);
+        let mut all = vec![vec![]; layout.copies.resolvents];
+        for &i in wiring.order.iter().filter(|&&i| layout.is_resolvent(i)) {
+            for copy in layout.copies.of(i) {
+                all[i].extend(self.sweep.values(wiring, layout, copy));
+            }
         }
         all
     }
@@ -269,25 +190,33 @@ impl<'a> Iteration<'a> {
     /// In the decentralized form, each link's two nodes and the scalars sent on it so far, both
     /// ways together.
     pub fn scalars_sent(&self) -> Vec<(String, String, u64)> {
-        let links = self.wiring.links.iter().zip(&self.sent);
-        links
-            .map(|((a, b), &count)| (a.clone(), b.clone(), count))
-            .collect()
+        let so_far = |load: &LinkLoad| {
+            let [a, b] = load.nodes.clone();
+            (a, b, load.scalars * self.sweeps as u64)
+        };
+        self.loads.iter().map(so_far).collect()
     }
 
     /// The largest error of an entry of the mean, relative to the known solution's largest entry.
     pub(crate) fn error(&self) -> Option<f64> {
-        let known = self.problem.solution.as_ref()?.iter().flatten();
+        let known = self.hosted.problem.solution.as_ref()?.iter().flatten();
         let found = self.solution().iter().flatten();
         let errors = known.clone().zip(found).map(|(known, found)| known - found);
         Some(largest(errors) / largest(known))
     }
 
-    /// The most that forward step `j`'s cocoercivity can be, by what it states and what it did.
-    pub(crate) fn cocoercivity_bound(&self, j: usize) -> f64 {
-        let stated = self.problem.forwards[j].cocoercivity();
-        let bound = stated.unwrap_or(f64::INFINITY).min(self.observed_betas[j]);
-        bound.max(0.0)
+    /// The most that each forward step's cocoercivity can be, by what it states and what it did.
+    pub(crate) fn cocoercivity_bounds(&mut self) -> Result<Vec<f64>> {
+        let resolvents = self.layout.copies.resolvents;
+        // The least over all processes is minus the largest of the negated bounds.
+        let mut negated = vec![f64::NEG_INFINITY; self.hosted.problem.forwards.len()];
+        for j in (self.wiring.order.iter()).filter_map(|operator| operator.checked_sub(resolvents))
+        {
+            let stated = self.hosted.problem.forwards[j].cocoercivity();
+            negated[j] = -stated.unwrap_or(f64::INFINITY).min(self.observed.bounds[j]);
+        }
+        self.hosted.reduce(Reduction::Max, &mut negated)?;
+        Ok(negated.into_iter().map(|bound| (-bound).max(0.0)).collect())
     }
 }
 
@@ -303,43 +232,4 @@ fn check_counts(structure: &Structure, problem: &Problem) -> Result<()> {
         )));
     }
     Ok(())
-}
-
-/// Calls each operator's `prepare`, and gives the resolvents' metrics end to end.
-fn prepare_operators(
-    parameters: &Parameters,
-    wiring: &Wiring,
-    alpha: f64,
-    problem: &mut Problem,
-) -> Result<Vec<f64>> {
-    let structure = parameters.structure();
-    let names = flow::operator_names(structure);
-    let positions = structure.order();
-    let mut metric = vec![];
-    for (operator, wires) in wiring.operators.iter().enumerate() {
-        let in_problem = *positions.get(operator).unwrap_or(&operator);
-        let name = names[operator];
-        let length = wires.own.len();
-        let prepared = if let Some(j) = operator.checked_sub(problem.resolvents.len()) {
-            problem.forwards[j].prepare(length)
-        } else {
-            for part in &wires.parts {
-                let s = structure.row(operator, part.subvector);
-                let diagonal = parameters.subvector(part.subvector).z()[(s, s)];
-                if diagonal <= 0.0 {
-                    let message = format!(
-                        "Z's diagonal is not positive at {name}, so there is no resolvent to take"
-                    );
-                    return Err(Error::new(ErrorKind::Invalid, message));
-                }
-                metric.extend(std::iter::repeat_n(diagonal / alpha, part.span.len()));
-            }
-            problem.resolvents[in_problem].prepare(&metric[wires.own.clone()])
-        };
-        if let Err(error) = prepared {
-            let detail = format!("{name} acts on {length} coordinates: its subvectors, end to end");
-            return Err(error.at(problem.place(in_problem)).with_detail(detail));
-        }
-    }
-    Ok(metric)
 }

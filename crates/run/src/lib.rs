@@ -1,29 +1,39 @@
 //! The CABRA iteration and a few operators: a thin test of designed parameters.
 
+mod cluster;
 mod cocoercivity;
+mod hosted;
 mod iteration;
+mod layout;
+mod links;
 pub mod operators;
 mod options;
+mod origin;
 mod problem;
 mod reduced;
 mod residual;
 mod runner;
 mod sample;
+mod stall;
 mod steps;
+mod sweep;
 mod vectors;
 mod warm_start;
-mod wiring;
 
 pub use iteration::Iteration;
 pub use options::{Form, RunOptions};
 pub use problem::{ForwardOperator, Problem, ResolventOperator};
-pub use runner::{Ending, Run, run, run_with};
+pub use runner::{Ending, Run, run};
 pub use steps::{always_safe_steps, steps_at_any_scale};
 
 /// Methods that this project's crates share, but that the `cabra` library does not offer.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::cluster::{Cluster, Reduction, Transport};
     pub use crate::cocoercivity::{BETA_SLACK, Evaluation, upper_bound};
+    pub use crate::layout::Layout;
     pub use crate::problem::ProblemExt;
+    pub use crate::runner::run_on;
+    pub use crate::sweep::{Operators, Sweep};
     pub use crate::vectors::{add_multiple, dot, largest};
 }

@@ -11,8 +11,7 @@ pub enum Form {
     /// The state is v = -M'z, which is updated with W.
     #[default]
     Expanded,
-    /// The expanded form, in which each operator sees only its own rows and its neighbours'
-    /// messages.
+    /// The expanded form, in which every message must keep to the graph's links, and is counted.
     Decentralized,
 }
 

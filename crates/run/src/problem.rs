@@ -32,6 +32,13 @@ pub trait ResolventOperator {
         self.resolve(metric, point);
         Ok(())
     }
+
+    /// About how large a built-in operator's values are at points of this size, or 0 for a set. The
+    /// residual needs that where a step is too short for any call to show it.
+    #[doc(hidden)]
+    fn size_of_values(&self, _size_of_x: f64) -> f64 {
+        0.0
+    }
 }
 
 /// A cocoercive operator B. It acts on its subvectors laid end to end, in ascending order.
@@ -74,6 +81,10 @@ impl ResolventOperator for Box<dyn ResolventOperator> {
 
     fn try_resolve(&mut self, metric: &[f64], point: &mut [f64]) -> Result<()> {
         (**self).try_resolve(metric, point)
+    }
+
+    fn size_of_values(&self, size_of_x: f64) -> f64 {
+        (**self).size_of_values(size_of_x)
     }
 }
 

@@ -1,89 +1,91 @@
-//! The reduced form's state: z, with v = -M'z and M from Cholesky's factorisation of W.
+//! The reduced form's state: z, with s = -M'z and M from Cholesky's factorisation of W.
 
 use std::ops::Range;
 
+use cabra_model::wiring::row;
 use cabra_model::{Factorization, Parameters, Result};
 use sprs::{CsMat, TriMat};
 
-use crate::vectors::{add_multiple, dot};
-use crate::wiring::{Wiring, entries, gather};
+use crate::layout::Layout;
+use crate::vectors::add_multiple;
 
 pub struct Reduced {
-    /// The rows of every subvector's M. An entry's column is where its copy starts, which is the
-    /// same in v and in the shared memory.
+    /// The rows of every subvector's M. An entry's column is where its copy starts.
     rows: CsMat<f64>,
+    /// Each row's diagonal entry of M, and where its copy starts.
+    pivots: Vec<(f64, usize)>,
     /// Each row's part of z.
     spans: Vec<Range<usize>>,
     z: Vec<f64>,
-    /// Room for M x.
-    m_x: Vec<f64>,
 }
 
 impl Reduced {
-    pub fn new(parameters: &Parameters, wiring: &Wiring) -> Result<Self> {
-        let height = parameters.matrices().map(|x| x.w().nrows() - 1).sum();
-        let mut rows = TriMat::new((height, wiring.length()));
+    pub fn new(parameters: &Parameters, layout: &Layout) -> Result<Self> {
+        let height = layout.copies.of_resolvents().len() - layout.copies.subvectors;
+        let mut rows = TriMat::new((height, layout.length()));
+        let mut pivots = vec![];
         let mut spans = vec![];
         let mut length = 0;
         for (k, matrices) in parameters.matrices().enumerate() {
-            let copies = wiring.copies(parameters.structure(), k);
-            for row in matrices.factor(Factorization::Cholesky)?.row_iter() {
-                for (&weight, &start) in row.iter().zip(&copies) {
+            let copies = layout.copies.of_rows(parameters.structure(), k);
+            let factor = matrices.factor(Factorization::Cholesky)?;
+            for (r, row) in factor.row_iter().enumerate() {
+                for (&weight, &copy) in row.iter().zip(&copies) {
                     if weight != 0.0 {
-                        rows.add_triplet(spans.len(), start, weight);
+                        rows.add_triplet(spans.len(), layout.start(copy), weight);
                     }
                 }
-                spans.push(length..length + wiring.dimensions[k]);
-                length += wiring.dimensions[k];
+                pivots.push((row[r], layout.start(copies[r])));
+                let dimension = layout.solution_span(k).len();
+                spans.push(length..length + dimension);
+                length += dimension;
             }
         }
         Ok(Self {
             rows: rows.to_csr(),
+            pivots,
             spans,
             z: vec![0.0; length],
-            m_x: vec![0.0; length],
         })
     }
 
-    /// Sets `v` to -M'z.
-    pub fn expand(&self, v: &mut [f64]) {
-        v.fill(0.0);
-        for row in 0..self.spans.len() {
-            self.scatter(row, -1.0, v);
+    /// Sets `state` to -M'z.
+    pub fn expand(&self, state: &mut [f64]) {
+        state.fill(0.0);
+        for r in 0..self.spans.len() {
+            self.scatter(r, -1.0, state);
         }
     }
 
-    /// Adds `sign` × one row's share of M'z to `v`.
-    fn scatter(&self, row: usize, sign: f64, v: &mut [f64]) {
-        let z = &self.z[self.spans[row].clone()];
-        let (starts, weights) = entries(&self.rows, row);
+    /// Adds `sign` × row `r`'s share of M'z to `state`.
+    fn scatter(&self, r: usize, sign: f64, state: &mut [f64]) {
+        let z = &self.z[self.spans[r].clone()];
+        let (starts, weights) = row(&self.rows, r);
         for (&start, weight) in starts.iter().zip(weights) {
-            add_multiple(&mut v[start..], sign * weight, z);
+            add_multiple(&mut state[start..], sign * weight, z);
         }
     }
 
-    /// Sets z so that -M'z = `v`, by substitution, since M is triangular.
-    pub fn contract(&mut self, v: &[f64]) {
-        let mut rest = v.to_vec();
-        for row in 0..self.spans.len() {
-            let (&[start, ..], &[pivot, ..]) = entries(&self.rows, row) else {
-                continue;
-            };
-            let z = &mut self.z[self.spans[row].clone()];
-            for (z, v) in z.iter_mut().zip(&rest[start..]) {
-                *z = -v / pivot;
+    /// Sets z so that -M'z = `state`, by substitution, since M is triangular.
+    pub fn contract(&mut self, state: &[f64]) {
+        let mut rest = state.to_vec();
+        for r in 0..self.spans.len() {
+            let (pivot, start) = self.pivots[r];
+            let z = &mut self.z[self.spans[r].clone()];
+            for (z, entry) in z.iter_mut().zip(&rest[start..]) {
+                *z = -entry / pivot;
             }
-            self.scatter(row, 1.0, &mut rest);
+            self.scatter(r, 1.0, &mut rest);
         }
     }
 
-    /// Adds gamma M x to z, and gives |M x|², which is x'W x.
-    pub fn step(&mut self, gamma: f64, x: &[f64]) -> f64 {
-        self.m_x.fill(0.0);
-        for (row, span) in self.spans.iter().enumerate() {
-            gather(&mut self.m_x[span.clone()], &self.rows, row, x);
+    /// Adds `step` × M x to z.
+    pub fn update(&mut self, step: f64, x: &[f64]) {
+        for (r, span) in self.spans.iter().enumerate() {
+            let (starts, weights) = row(&self.rows, r);
+            for (&start, weight) in starts.iter().zip(weights) {
+                add_multiple(&mut self.z[span.clone()], step * weight, &x[start..]);
+            }
         }
-        add_multiple(&mut self.z, gamma, &self.m_x);
-        dot(&self.m_x, &self.m_x)
     }
 }

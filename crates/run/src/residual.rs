@@ -1,141 +1,295 @@
-//! How far a sweep is from a solution.
+//! How far a sweep is from a solution, in a measure that no unit and no start can change.
 //!
-//! At a solution, all copies of a subvector agree and the operators' values sum to zero:
+//! Each resolvent gives a point x_i and the value a_i of its operator there. At a solution the
+//! copies agree, and the values sum to zero. With |·| for the largest entry,
 //!
 //! ```text
 //! residual = max( |x_i - mean| / |mean|,  |Σ a_i + Σ b_j| / max(|a_i|, |b_j|) )
 //! ```
 //!
-//! Here |·| is the largest entry, and a_i = metric (input - x_i) is the value of A_i at x_i that
-//! the resolvent found. If the solution is 0, a denominator falls along with its numerator. So
-//! each is replaced by max(its size now, min(its peak so far, 1)).
+//! Three things keep that honest.
+//!
+//! - Each numerator includes its rounding error. A step that is too short to move a point, or so
+//!   long that it swamps it, therefore proves nothing.
+//! - Where the solution is zero, or all the values are, a denominator falls along with its
+//!   numerator. It is then replaced by a [size of the problem's own](crate::origin).
+//! - Sets can push against each other with any force, and so hide a faint objective. The sum must
+//!   therefore also be small beside each value that has settled.
 
-use cabra_model::Structure;
+use cabra_model::{Result, Wiring};
 
-use crate::vectors::{largest, zeros};
-use crate::wiring::Wiring;
+use crate::cluster::Reduction;
+use crate::hosted::Hosted;
+use crate::layout::Layout;
+use crate::origin::Origin;
+use crate::sweep::Sweep;
+use crate::vectors::largest;
 
-/// Operators' values that are all zero at the solution are only rounding error, whose size is set
-/// by metric × x. Their peak counts as at least this share of that product.
-const LEAST_VALUE_SHARE: f64 = 1e-3;
+/// A solution or a value below this share of the problem's own size is measured against that share.
+const NEARLY_ZERO: f64 = 1e-2;
+/// An operator's output has up to about this many times the rounding error of one addition.
+const ROUNDINGS: f64 = 16.0;
+/// A value has settled if its size changed by less than this share in the later half of the run.
+const SETTLED: f64 = 1e-2;
+/// The sum of the values may be this many times the tolerance beside the least settled one.
+const LEEWAY: f64 = 100.0;
 
-/// What a sweep left behind.
-pub struct Sweep<'a> {
-    pub wiring: &'a Wiring,
-    /// These hold the operators' outputs.
-    pub memories: &'a [Vec<f64>],
-    pub inputs: &'a [f64],
-    pub metric: &'a [f64],
+/// What one sweep showed.
+#[derive(Clone, Copy)]
+pub struct Measure {
+    /// It is infinite once a number is not finite.
+    pub residual: f64,
+    /// The part of the residual that is due to rounding in the copies, which long steps raise.
+    pub rounding_of_copies: f64,
+    /// The part that is due to rounding in the values, which short steps raise.
+    pub rounding_of_values: f64,
+    /// See [`Sweep::disagreement`].
+    pub disagreement: f64,
 }
 
-/// Measures one sweep after another, without allocating.
+impl Measure {
+    /// The measure of a run that has broken down, or has not begun.
+    pub const UNKNOWN: Self = Self {
+        residual: f64::INFINITY,
+        rounding_of_copies: 0.0,
+        rounding_of_values: 0.0,
+        disagreement: 0.0,
+    };
+}
+
+/// The largest entries that one sweep had, over all operators.
+#[derive(Default)]
+struct Sizes {
+    /// Of a copy's distance from the mean.
+    spread: f64,
+    /// Of a resolvent's input.
+    input: f64,
+    /// Of that input times the metric, which has the units of a value.
+    weighted_input: f64,
+    /// Of the metric.
+    metric: f64,
+    value: f64,
+    /// Of the inverse of a settled value's size.
+    inverse_of_settled: f64,
+}
+
+/// Measures one sweep after another. It allocates only when it first needs the [`Origin`].
 pub struct Residual {
-    resolvents: usize,
     /// For each subvector, the weight of one copy in the mean.
     shares: Vec<f64>,
-    least_metric: f64,
-    /// For each subvector, the mean of its copies.
-    means: Vec<Vec<f64>>,
-    /// For each subvector, the sum of the operators' values.
-    totals: Vec<Vec<f64>>,
-    /// The largest entry of a mean, or of a copy's distance from it, so far.
-    peak_of_x: f64,
-    /// The largest entry of an operator's value so far.
-    peak_of_values: f64,
+    /// The means of the copies, then the sums of the values, then the disagreement.
+    sums: Vec<f64>,
+    /// The size of each operator's value: now, at the last power of two among the sweeps that were
+    /// measured, and at the one before.
+    values: Vec<[f64; 3]>,
+    measured: usize,
+    /// The size of the copies in the first sweep.
+    first_size: f64,
+    is_warm: bool,
+    origin: Option<Origin>,
 }
 
 impl Residual {
-    pub fn new(structure: &Structure, dimensions: &[usize], metric: &[f64]) -> Self {
-        let share = |k: usize| 1.0 / structure.resolvents_of(k).len() as f64;
+    pub fn new(layout: &Layout) -> Self {
         Self {
-            resolvents: structure.resolvents().len(),
-            shares: (0..dimensions.len()).map(share).collect(),
-            least_metric: metric.iter().copied().fold(f64::INFINITY, f64::min),
-            means: zeros(dimensions),
-            totals: zeros(dimensions),
-            peak_of_x: 0.0,
-            peak_of_values: 0.0,
+            shares: layout.shares(),
+            sums: vec![0.0; 2 * layout.solution_length() + 1],
+            values: vec![[0.0; 3]; layout.copies.operators()],
+            measured: 0,
+            first_size: 0.0,
+            is_warm: false,
+            origin: None,
         }
     }
 
-    /// For each subvector, the mean of its copies in the last sweep that was measured.
-    pub fn means(&self) -> &[Vec<f64>] {
-        &self.means
+    /// Forgets the sweeps so far, since a warm start has replaced the state.
+    pub fn restart(&mut self) {
+        self.measured = 0;
+        self.is_warm = true;
     }
 
-    /// The sweep's residual, which is infinite once a number is not finite.
-    pub fn measure(&mut self, sweep: &Sweep) -> f64 {
-        let size_of_values = self.add_up(sweep);
-        let spread = self.spread(sweep);
-        let size_of_x = largest(self.means.iter().flatten());
-        let imbalance = largest(self.totals.iter().flatten());
-        if !(size_of_x + imbalance + size_of_values).is_finite() {
-            return f64::INFINITY;
-        }
-
-        let least_value = LEAST_VALUE_SHARE * size_of_x * self.least_metric;
-        self.peak_of_x = self.peak_of_x.max(size_of_x).max(spread);
-        self.peak_of_values = self.peak_of_values.max(size_of_values).max(least_value);
-        let relative_spread = relative(spread, size_of_x, self.peak_of_x);
-        let relative_imbalance = relative(imbalance, size_of_values, self.peak_of_values);
-        relative_spread.max(relative_imbalance)
+    /// The mean of each subvector's copies in the last sweep that was measured, end to end.
+    pub fn means(&self) -> &[f64] {
+        &self.sums[..self.sums.len() / 2]
     }
 
-    /// Sets the means and the totals, and gives the largest entry of an operator's value.
-    fn add_up(&mut self, sweep: &Sweep) -> f64 {
-        for sum in self.means.iter_mut().chain(&mut self.totals) {
-            sum.fill(0.0);
+    /// Measures the sweep that has just been evaluated.
+    pub fn measure(
+        &mut self,
+        sweep: &Sweep,
+        wiring: &Wiring,
+        layout: &Layout,
+        hosted: &mut Hosted,
+    ) -> Result<Measure> {
+        let sizes = self.add_up(sweep, wiring, layout, hosted)?;
+        let length = layout.solution_length();
+        let size_of_mean = largest(&self.sums[..length]);
+        let imbalance = largest(&self.sums[length..2 * length]);
+        if !(size_of_mean + imbalance + sizes.value).is_finite() {
+            return Ok(Measure::UNKNOWN);
         }
-        let mut size_of_values: f64 = 0.0;
-        for (operator, wires) in sweep.wiring.operators.iter().enumerate() {
-            let is_resolvent = operator < self.resolvents;
-            let output = wires.output_in(sweep.memories);
-            let input = &sweep.inputs[wires.own.clone()];
-            let metric = if is_resolvent {
-                &sweep.metric[wires.own.clone()]
+        let size_of_copies = size_of_mean + sizes.spread;
+        if self.measured == 1 {
+            self.first_size = size_of_copies;
+        }
+
+        let mut unit_of_x = size_of_mean;
+        if size_of_copies < NEARLY_ZERO * sizes.input.max(self.first_size) {
+            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let own = if origin.is_solution {
+                // Such a problem has no length of its own.
+                self.first_size
             } else {
-                &[]
+                origin.length(sweep, wiring, layout, hosted)?
             };
-            for part in &wires.parts {
-                let k = part.subvector;
-                let share = if is_resolvent { self.shares[k] } else { 0.0 };
-                let sums = self.means[k].iter_mut().zip(&mut self.totals[k]);
-                for (c, (mean, total)) in part.span.clone().zip(sums) {
-                    let value = if is_resolvent {
-                        metric[c] * (input[c] - output[c])
-                    } else {
-                        output[c]
-                    };
-                    *mean += share * output[c];
-                    *total += value;
-                    size_of_values = size_of_values.max(value.abs());
-                }
-            }
+            unit_of_x = unit_of_x.max(NEARLY_ZERO * own);
         }
-        size_of_values
+        let mut unit_of_values = sizes.value;
+        if sizes.value < NEARLY_ZERO * sizes.metric * unit_of_x {
+            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let own = origin.least_value(unit_of_x, wiring.order.iter(), hosted)?;
+            unit_of_values = unit_of_values.max(NEARLY_ZERO * own.min(sizes.metric * unit_of_x));
+        }
+
+        let error_of_x = f64::EPSILON * sizes.input;
+        let error_of_values = f64::EPSILON * sizes.weighted_input;
+        let mut rounding_of_values = ratio(error_of_values, unit_of_values);
+        if self.is_warm {
+            // Near its own zero, a faint operator's value is lost in rounding long before it is small.
+            let noise = ROUNDINGS * error_of_values;
+            let lost = (wiring.order.iter()).filter(|&&operator| self.values[operator][0] <= noise);
+            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let own = origin.least_value(unit_of_x, lost, hosted)?;
+            rounding_of_values = rounding_of_values.max(ratio(error_of_values, own));
+        }
+        // Independent rounding errors add up as the root of their number.
+        let roundings = ROUNDINGS * (layout.copies.operators() as f64).sqrt();
+        if size_of_copies <= roundings * error_of_x {
+            // Every copy is zero, as far as doubles can tell.
+            unit_of_x = sizes.input;
+            self.sums[..length].fill(0.0);
+        }
+        let unexplained = (imbalance - roundings * error_of_values).max(0.0);
+        let ratios = [
+            ratio(sizes.spread + error_of_x, unit_of_x),
+            ratio(imbalance, unit_of_values) + rounding_of_values,
+            (unexplained * sizes.inverse_of_settled / LEEWAY).min(1.0),
+        ];
+        Ok(Measure {
+            residual: largest(ratios),
+            rounding_of_copies: ratio(error_of_x, unit_of_x),
+            rounding_of_values,
+            disagreement: self.sums[2 * length],
+        })
     }
 
-    /// The largest distance of a copy's entry from the mean's.
-    fn spread(&self, sweep: &Sweep) -> f64 {
-        let mut spread: f64 = 0.0;
-        for wires in &sweep.wiring.operators[..self.resolvents] {
-            let output = wires.output_in(sweep.memories);
-            for part in &wires.parts {
-                let copy = &output[part.span.clone()];
-                for (x, mean) in copy.iter().zip(&self.means[part.subvector]) {
-                    spread = spread.max((x - mean).abs());
+    /// Sets the sums, and gives the sizes, each over all processes.
+    fn add_up(
+        &mut self,
+        sweep: &Sweep,
+        wiring: &Wiring,
+        layout: &Layout,
+        hosted: &mut Hosted,
+    ) -> Result<Sizes> {
+        let mut sizes = Sizes::default();
+        self.sums.fill(0.0);
+        for &operator in &wiring.order {
+            self.values[operator][0] = self.add(operator, sweep, wiring, layout, &mut sizes);
+        }
+        self.sums[2 * layout.solution_length()] = sweep.disagreement(wiring, layout);
+        hosted.reduce(Reduction::Sum, &mut self.sums)?;
+
+        self.measured += 1;
+        let noise = ROUNDINGS * f64::EPSILON * sizes.weighted_input;
+        for &operator in &wiring.order {
+            let [now, recent, earlier] = &mut self.values[operator];
+            if self.measured.is_power_of_two() {
+                *earlier = if self.measured == 1 { *now } else { *recent };
+                *recent = *now;
+            }
+            sizes.value = sizes.value.max(*now);
+            if *now > noise && (*now - *earlier).abs() <= SETTLED * *now {
+                sizes.inverse_of_settled = sizes.inverse_of_settled.max(now.recip());
+            }
+            if layout.is_resolvent(operator) {
+                for copy in layout.copies.of(operator) {
+                    let means = &self.sums[layout.solution_span_of(copy)];
+                    for (x, mean) in sweep.outputs[layout.span(copy)].iter().zip(means) {
+                        sizes.spread = sizes.spread.max((x - mean).abs());
+                    }
                 }
             }
         }
-        spread
+        sizes.over_all_processes(hosted)
+    }
+
+    /// Adds one operator to the sums and the sizes, and gives the size of its value.
+    fn add(
+        &mut self,
+        operator: usize,
+        sweep: &Sweep,
+        wiring: &Wiring,
+        layout: &Layout,
+        sizes: &mut Sizes,
+    ) -> f64 {
+        let (means, totals) = self.sums.split_at_mut(layout.solution_length());
+        let mut size: f64 = 0.0;
+        for copy in layout.copies.of(operator) {
+            let outputs = &sweep.outputs[layout.span(copy)];
+            let totals = &mut totals[layout.solution_span_of(copy)];
+            if !layout.is_resolvent(operator) {
+                for (total, value) in totals.iter_mut().zip(outputs) {
+                    *total += value;
+                    size = size.max(value.abs());
+                }
+                continue;
+            }
+            let share = self.shares[layout.copies.subvector_of[copy]];
+            let metric = wiring.diagonal[copy];
+            let mut size_of_input: f64 = 0.0;
+            let sums = means[layout.solution_span_of(copy)].iter_mut().zip(totals);
+            let points = sweep.inputs[layout.span(copy)].iter().zip(outputs);
+            for ((mean, total), (input, x)) in sums.zip(points) {
+                let value = metric * (input - x);
+                *mean += share * x;
+                *total += value;
+                size = size.max(value.abs());
+                size_of_input = size_of_input.max(input.abs());
+            }
+            sizes.input = sizes.input.max(size_of_input);
+            sizes.weighted_input = sizes.weighted_input.max(metric * size_of_input);
+            sizes.metric = sizes.metric.max(metric);
+        }
+        size
     }
 }
 
-/// `error` / max(`size`, min(`peak`, 1)), where 0 / 0 is 0.
-fn relative(error: f64, size: f64, peak: f64) -> f64 {
+impl Sizes {
+    fn over_all_processes(mut self, hosted: &mut Hosted) -> Result<Self> {
+        let fields = [
+            &mut self.spread,
+            &mut self.input,
+            &mut self.weighted_input,
+            &mut self.metric,
+            &mut self.value,
+            &mut self.inverse_of_settled,
+        ];
+        let mut all = fields.each_ref().map(|field| **field);
+        hosted.reduce(Reduction::Max, &mut all)?;
+        for (field, size) in fields.into_iter().zip(all) {
+            *field = size;
+        }
+        Ok(self)
+    }
+}
+
+/// `error` / `size`, where 0 / 0 is 0. An error without any size to set it against counts as 1.
+fn ratio(error: f64, size: f64) -> f64 {
     if error == 0.0 {
         0.0
+    } else if (error / size).is_finite() {
+        error / size
     } else {
-        error / size.max(peak.min(1.0))
+        1.0
     }
 }

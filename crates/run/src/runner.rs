@@ -6,10 +6,12 @@ use cabra_model::internal::ParametersExt;
 use cabra_model::text::number;
 use cabra_model::{Error, Parameters, Progress, Result, Stage};
 
+use crate::cluster::Cluster;
 use crate::cocoercivity::BETA_SLACK;
 use crate::iteration::Iteration;
 use crate::options::RunOptions;
 use crate::problem::Problem;
+use crate::stall::Stall;
 
 /// x'W x never rises while the steps are in range. This much growth over the first sweep's is
 /// divergence.
@@ -58,7 +60,7 @@ pub struct Run {
     pub history: Vec<(f64, Option<f64>)>,
     /// See [`Iteration::scalars_sent`].
     pub scalars_sent: Vec<(String, String, u64)>,
-    /// Why convergence was not guaranteed.
+    /// Why convergence was not guaranteed, and what kept the residual from falling.
     pub warnings: Vec<String>,
 }
 
@@ -67,15 +69,19 @@ pub struct Run {
 /// An operator that fails ends it with an error. A cancellation is no error: it gives the run so
 /// far, with [`Ending::Cancelled`].
 pub fn run(parameters: &Parameters, problem: &mut Problem, options: &RunOptions) -> Result<Run> {
-    run_with(parameters, problem, options, &mut |_, _| {
+    run_on(None, parameters, problem, options, &mut |_, _| {
         ControlFlow::Continue(())
     })
 }
 
 /// As [`run`], with a function that sees the iteration after each sweep, and can cancel it.
-pub fn run_with(
-    parameters: &Parameters,
-    problem: &mut Problem,
+///
+/// In a cluster, only the sweeps that are measured are reported, and the duals of resolvents on
+/// other processes are empty.
+pub fn run_on<'a>(
+    cluster: Option<Cluster<'a>>,
+    parameters: &'a Parameters,
+    problem: &'a mut Problem,
     options: &RunOptions,
     after_sweep: &mut dyn FnMut(&Progress, &Iteration) -> ControlFlow<()>,
 ) -> Result<Run> {
@@ -84,7 +90,12 @@ pub fn run_with(
             "the tolerance cannot be negative, and there must be at least one sweep",
         ));
     }
-    let mut iteration = Iteration::new(parameters, problem, options)?;
+    let check_every = match &cluster {
+        None => 1,
+        Some(_) if options.tolerance == 0.0 => options.iterations,
+        Some(cluster) => cluster.check_every,
+    };
+    let mut iteration = Iteration::on(cluster, parameters, problem, options)?;
     if let Some(start) = &options.start {
         iteration.warm_start(start, options.duals.as_deref())?;
     }
@@ -95,13 +106,22 @@ pub fn run_with(
 
     let mut residual = f64::INFINITY;
     let mut first_disagreement = 0.0;
+    let mut stall = Stall::new();
     let mut ending = options.observer.is_cancelled().then_some(Ending::Cancelled);
     while ending.is_none() && iteration.sweeps < options.iterations {
-        residual = iteration.try_sweep()?;
+        let sweep = iteration.sweeps + 1;
+        // Divergence is growth over the first sweep.
+        let is_first = sweep == 1 && options.tolerance > 0.0;
+        let is_due = sweep.is_multiple_of(check_every) || sweep == options.iterations;
+        let Some(measure) = iteration.advance(is_first || is_due)? else {
+            continue;
+        };
+        residual = measure.residual;
+        stall.record(measure);
         if options.history {
             history.push((residual, iteration.error()));
         }
-        let disagreement = iteration.disagreement.abs();
+        let disagreement = measure.disagreement.abs();
         if iteration.sweeps == 1 {
             first_disagreement = disagreement;
         }
@@ -115,6 +135,10 @@ pub fn run_with(
         };
     }
 
+    let mut warnings = unmet_assumptions(parameters, &mut iteration)?;
+    if ending.is_none() && options.tolerance > 0.0 {
+        warnings.extend(stall.cause(options.tolerance, warnings.is_empty()));
+    }
     Ok(Run {
         ending: ending.unwrap_or(Ending::Exhausted),
         iterations: iteration.sweeps,
@@ -126,7 +150,7 @@ pub fn run_with(
         gamma: iteration.gamma,
         history,
         scalars_sent: iteration.scalars_sent(),
-        warnings: warnings(parameters, &iteration),
+        warnings,
     })
 }
 
@@ -147,7 +171,7 @@ fn early_ending(residual: f64, disagreement_has_grown: bool, tolerance: f64) -> 
 }
 
 /// The assumptions of the convergence proof that this run did not meet.
-fn warnings(parameters: &Parameters, iteration: &Iteration) -> Vec<String> {
+fn unmet_assumptions(parameters: &Parameters, iteration: &mut Iteration) -> Result<Vec<String>> {
     let mut warnings = vec![];
     let limit = parameters.gamma_limit(iteration.alpha);
     if !parameters.admits(iteration.alpha, iteration.gamma, limit) {
@@ -158,8 +182,8 @@ fn warnings(parameters: &Parameters, iteration: &Iteration) -> Vec<String> {
             number(iteration.alpha)
         ));
     }
-    for (j, step) in parameters.structure().forwards().iter().enumerate() {
-        let bound = iteration.cocoercivity_bound(j);
+    let bounds = iteration.cocoercivity_bounds()?;
+    for (step, bound) in parameters.structure().forwards().iter().zip(bounds) {
         if bound < step.beta * (1.0 - BETA_SLACK) {
             warnings.push(format!(
                 "{} is at most {}-cocoercive, but the parameters assume beta = {}",
@@ -169,5 +193,5 @@ fn warnings(parameters: &Parameters, iteration: &Iteration) -> Vec<String> {
             ));
         }
     }
-    warnings
+    Ok(warnings)
 }

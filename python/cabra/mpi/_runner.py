@@ -1,24 +1,23 @@
-"""One rank's share of the iteration."""
+"""One rank's part in a run. The library makes the sweeps, and this module carries its messages."""
 
-import math
+import contextlib
 import sys
 import traceback
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from .. import _native, _problem, _run
-from .._errors import Error, InputError
+from .._errors import InputError
 from .._parameters import Parameters, ParametersLike, as_parameters
 from .._values import Array, whole_number
-from . import _wiring
+from ._agreement import disagreement
 from ._hosts import ranks_of
 from ._post import Post
-from ._residual import Residual, Summary
-from ._wiring import Terms
 
 
 @dataclass
@@ -32,7 +31,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished run. All ranks have the same, but for `scalars_sent`."""
+    """A finished run. All ranks have the same, but for `scalars_sent` and `duals`."""
 
     status: str
     """`converged`, `diverged`, or `exhausted` if it made every allowed sweep."""
@@ -42,99 +41,12 @@ class Run:
     """For each subvector, the mean of its copies."""
     scalars_sent: dict[int, int] = field(repr=False)
     """What this rank's sweeps sent to each other rank."""
+    duals: list[Array] = field(repr=False, default_factory=list)
+    """The value of each resolvent's operator, in the spec's order. It is empty for those of other ranks."""
 
     @property
     def converged(self) -> bool:
         return self.status == "converged"
-
-
-class Rank:
-    def __init__(
-        self,
-        parameters: Parameters,
-        problem: Problem | _problem.Problem,
-        steps: _run.Run,
-        comm: MPI.Intracomm,
-        rank_of: list[int],
-    ) -> None:
-        self.alpha, self.gamma = steps.alpha, steps.gamma
-        self.n = len(parameters.order)
-        self.sizes = _sizes(problem.dimensions, len(parameters))
-        self.rows = _wiring.rows(parameters, self.alpha)
-        self.post = Post(comm, self.rows, rank_of, self.sizes)
-        descriptions = parameters._structure["resolvents"] + parameters._structure["forwards"]
-        self.names = [description["name"] for description in descriptions]
-        # This rank's operators in the order of evaluation, each with its subvectors.
-        self.uses = {at: descriptions[at]["uses"] for at, _ in self.rows if rank_of[at] == comm.rank}
-        self.operators = {at: self._prepared(at, parameters, problem) for at in self.uses}
-        self.v = {(at, k): np.zeros(self.sizes[k]) for at in self.uses if at < self.n for k in self.uses[at]}
-        self.inputs: dict[_wiring.Copy, Array] = {}
-
-    def _prepared(self, at: int, parameters: Parameters, problem: Problem | _problem.Problem) -> _native.Operator:
-        is_resolvent = at < self.n
-        position = parameters.order[at] if is_resolvent else at - self.n
-        given = problem.resolvents if is_resolvent else problem.forwards
-        own = (given if isinstance(given, Mapping) else dict(enumerate(given))).get(position)
-        if own is None:
-            mend = "`cabra.mpi.share` says which operators a rank needs"
-            raise InputError(f"rank {self.post.comm.rank} hosts {self.names[at]}, but was not given it", help=mend)
-        metric = [self.rows[at, k].diagonal / self.alpha for k in self.uses[at] for _ in range(self.sizes[k])]
-        try:
-            if is_resolvent:
-                operator = _problem.to_native(_problem.Problem(1, [own])).resolvent(0)
-            else:
-                operator = _problem.to_native(_problem.Problem(1, [], [own])).forward(0)
-            operator.prepare(metric)
-        except Error as error:
-            error.place = self.names[at]
-            raise
-        return operator
-
-    def _sum(self, terms: Terms, k: int) -> Array:
-        total = np.zeros(self.sizes[k])
-        for weight, copy in terms:
-            total += weight * self.post.value(copy)
-        return total
-
-    def _evaluate(self, at: int) -> None:
-        for k in self.uses[at]:
-            row = self.rows[at, k]
-            self.inputs[at, k] = (self.v.get((at, k), 0.0) + self._sum(row.inputs, k)) / row.diagonal
-        point = b"".join(self.inputs[at, k].tobytes() for k in self.uses[at])
-        try:
-            rest = np.frombuffer(self.operators[at].apply(point))
-        except Error as error:
-            error.place = self.names[at]
-            raise
-        for k in self.uses[at]:
-            self.post.publish((at, k), rest[: self.sizes[k]])
-            rest = rest[self.sizes[k] :]
-
-    def sweep(self) -> None:
-        self.post.begin_sweep()
-        for at in self.uses:
-            self._evaluate(at)
-        for (at, k), v in self.v.items():
-            v -= self.gamma * self._sum(self.rows[at, k].consensus, k)
-        self.post.end_sweep()
-
-    def summary(self) -> Summary:
-        summary = Summary()
-        for (at, k), point in self.inputs.items():
-            output = self.post.value((at, k))
-            if at < self.n:
-                metric = self.rows[at, k].diagonal / self.alpha
-                summary.add(k, metric * (point - output), output, metric)
-            else:
-                summary.add(k, output)
-        return summary
-
-
-def _sizes(dimensions: int | Sequence[int], subvectors: int) -> list[int]:
-    sizes = [whole_number(size, "a dimension") for size in np.ravel(dimensions).tolist()]
-    if len(sizes) not in (1, subvectors) or 0 in sizes:
-        raise InputError(f"`dimensions` must have a positive size for each of {subvectors} subvectors, or one for all")
-    return sizes * (subvectors // len(sizes))
 
 
 def run(
@@ -145,52 +57,96 @@ def run(
     gamma: float | None = None,
     tol: float = 1e-8,
     iterations: int = 100_000,
+    start: Run | _run.Run | Sequence[ArrayLike] | Array | None = None,
     check_every: int = 10,
     comm: MPI.Intracomm | None = None,
     ranks: Mapping[Hashable, int] | None = None,
 ) -> Run:
-    """Runs CABRA with the iterates of `cabra.run`. Every rank of `comm` must call it.
+    """Runs CABRA with the iterates, notes and statuses of `cabra.run`.
 
-    The residual is measured once in `check_every` sweeps, and makes all ranks wait for each other. With `tol=0` it is
-    measured only at the end. `ranks` is as for `share`.
+    Every rank of `comm` must call it, with the same parameters and options. The residual is measured once in
+    `check_every` sweeps, and makes all ranks wait for each other. With `tol=0` it is measured only at the end. `start`
+    is an earlier run with the same `ranks`, or as for `cabra.run`. `ranks` is as for `share`.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
-    try:
+    with _ending_all_ranks_on_failure(comm):
         parameters = as_parameters(parameters)
-        if min(whole_number(iterations, "`iterations`"), whole_number(check_every, "`check_every`")) < 1:
+        settings = _run.settings(alpha, gamma, tol, iterations)
+        check_every = whole_number(check_every, "`check_every`")
+        if min(settings["iterations"], check_every) < 1:
             raise InputError("`iterations` and `check_every` must be 1 or more")
-        # One sweep on a test problem refuses invalid parameters, and settles the steps as `cabra.run` does.
-        steps = _run.run(parameters, alpha=alpha, gamma=gamma, tol=tol, iterations=1, dimension=1)
-        own_comm = comm.Dup()
-        rank = Rank(parameters, problem, steps, own_comm, ranks_of(parameters, comm.size, ranks))
-        finished = _iterate(rank, Residual([len(x.resolvents) for x in parameters]), tol, iterations, check_every)
-        own_comm.Free()
-        return finished
+        settings |= _run.warm_start(start)
+        rank_of = _in_spec_order(parameters, ranks_of(parameters, comm.size, ranks))
+        dimensions = _dimensions(problem.dimensions, len(parameters))
+        shared = {
+            "nodes": _in_spec_order(parameters, [a["node"] for a in parameters._structure["resolvents"]]),
+            "parameters": parameters._inner.to_json(),
+            "ranks": rank_of,
+            "dimensions": dimensions,
+            **{name: settings[name] for name in ("alpha", "gamma", "tol", "iterations")},
+            "start": ([x.tobytes() for x in settings["start"] or []], settings["duals"] is None),
+            "check_every": check_every,
+        }
+        error = disagreement(comm, shared)
+    # Every rank raises this one, so none is left waiting.
+    if error:
+        raise error
+
+    with _ending_all_ranks_on_failure(comm):
+        own = _problem.to_native(_hosted(problem, parameters, dimensions, rank_of, comm.rank))
+        post = Post(comm.Dup())
+        cluster = {"rank": comm.rank, "rank_of": rank_of, "check_every": check_every, "transport": post}
+        fields = _native.run(parameters._inner, own, settings, None, cluster, _native.Watch())
+        post.comm.Free()
+    whole = _run.finished(fields, tol)
+    return Run(whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals)
+
+
+@contextlib.contextmanager
+def _ending_all_ranks_on_failure(comm: MPI.Intracomm) -> Iterator[None]:
+    """The other ranks would wait for ever for one that has failed."""
+    try:
+        yield
     except BaseException:
         if comm.size > 1:
-            # The other ranks would wait for this one for ever.
             print(f"cabra.mpi: rank {comm.rank} failed, and ends all ranks:\n{traceback.format_exc()}", file=sys.stderr)
             sys.stderr.flush()
             comm.Abort(1)
         raise
 
 
-def _iterate(rank: Rank, measure: Residual, tol: float, iterations: int, check_every: int) -> Run:
-    sweeps = 0
-    while True:
-        rank.sweep()
-        sweeps += 1
-        # The first sweep sets the sizes against which a solution of zero is measured.
-        is_checked = tol > 0 and (sweeps == 1 or sweeps % check_every == 0)
-        if not is_checked and sweeps < iterations:
-            continue
-        residual, solution = rank.post.agree(rank.summary(), Summary.merge, measure.measure)
-        if math.isinf(residual):
-            status = "diverged"
-        elif tol > 0 and residual <= tol:
-            status = "converged"
-        elif sweeps >= iterations:
-            status = "exhausted"
-        else:
-            continue
-        return Run(status, sweeps, residual, solution, dict(rank.post.sent))
+def _in_spec_order(parameters: Parameters, values: list[Any]) -> list[Any]:
+    """`values` starts with one for each resolvent in the order of evaluation. Any further ones stay in place."""
+    rows = np.argsort(parameters.order).tolist()
+    return [values[row] for row in rows] + values[len(rows) :]
+
+
+def _dimensions(given: int | Sequence[int], subvectors: int) -> list[int]:
+    sizes = [whole_number(size, "a dimension") for size in np.ravel(given).tolist()]
+    if len(sizes) not in (1, subvectors) or 0 in sizes:
+        raise InputError(f"`dimensions` must have a positive size for each of {subvectors} subvectors, or one for all")
+    return sizes * (subvectors // len(sizes))
+
+
+def _hosted(
+    problem: Problem | _problem.Problem, parameters: Parameters, dimensions: list[int], rank_of: list[int], rank: int
+) -> _problem.Problem:
+    """A whole problem, in which the operators of other ranks are placeholders that are never called."""
+    names = _in_spec_order(parameters, [*parameters.names, *(b["name"] for b in parameters._structure["forwards"])])
+    n = len(parameters.order)
+
+    def listed(given: Any, key: str, operators: range, placeholder: Mapping[str, Any]) -> list[Any]:
+        by_position = given if isinstance(given, Mapping) else dict(enumerate(given))
+        for position in by_position:
+            if position not in range(len(operators)):
+                message = f"the problem has `{key}` at {position!r}, but the parameters have only {len(operators)}"
+                raise InputError(message, help="operators go by their positions in the spec, which count from 0")
+        for position, operator in enumerate(operators):
+            if rank_of[operator] == rank and by_position.get(position) is None:
+                mend = "`cabra.mpi.share` says which operators a rank needs"
+                raise InputError(f"rank {rank} hosts {names[operator]}, but was not given it", help=mend)
+        return [by_position[at] if rank_of[operator] == rank else placeholder for at, operator in enumerate(operators)]
+
+    resolvents = listed(problem.resolvents, "resolvents", range(n), _problem.NO_RESOLVENT)
+    forwards = listed(problem.forwards, "forwards", range(n, len(names)), _problem.NO_FORWARD)
+    return _problem.Problem(dimensions, resolvents, forwards)

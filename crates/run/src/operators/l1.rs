@@ -4,6 +4,7 @@ use cabra_model::{Error, Result};
 
 use super::lengths::fit;
 use crate::problem::ResolventOperator;
+use crate::vectors::largest;
 
 /// The subdifferential of Σ weight |x|.
 #[derive(Clone, Debug)]
@@ -32,5 +33,9 @@ impl ResolventOperator for L1 {
         for (x, (weight, metric)) in point.iter_mut().zip(self.weight.iter().zip(metric)) {
             *x = x.signum() * (x.abs() - weight / metric).max(0.0);
         }
+    }
+
+    fn size_of_values(&self, _size_of_x: f64) -> f64 {
+        largest(&self.weight)
     }
 }

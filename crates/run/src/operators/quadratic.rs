@@ -5,6 +5,7 @@ use nalgebra::{DVectorView, DVectorViewMut, Dyn, LU};
 
 use super::lengths::fit;
 use crate::problem::{ForwardOperator, ResolventOperator};
+use crate::vectors::largest;
 
 /// A semidefinite matrix that was saved to a few digits may have an eigenvalue this far below
 /// zero, relative to its largest entry.
@@ -68,6 +69,12 @@ impl ResolventOperator for Quadratic {
         if !is_solved {
             point.fill(f64::NAN);
         }
+    }
+
+    fn size_of_values(&self, size_of_x: f64) -> f64 {
+        // The largest entry of a semidefinite matrix is on its diagonal.
+        let diagonal = (0..self.shift.len()).map(|c| self.matrix[(c, c)]);
+        largest(diagonal) * size_of_x + largest(&self.shift)
     }
 }
 

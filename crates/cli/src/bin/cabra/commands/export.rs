@@ -136,7 +136,8 @@ fn parameters(args: &Args, format: Format) -> Result<()> {
     }
     let mut reader = Reader::new();
     let parameters = console::read_parameters(&mut reader, &args.file)?;
-    outputs::check(&[Some(&args.output)], reader.files())?;
+    let is_folder = matches!(format, Format::Mtx | Format::Csv | Format::Nodes);
+    outputs::check_one(&args.output, is_folder, reader.files())?;
 
     let mut options = ExportOptions::default();
     options.factorization = match args.factor {

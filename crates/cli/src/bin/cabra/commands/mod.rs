@@ -6,6 +6,7 @@ mod design;
 mod export;
 mod flags;
 mod init;
+mod interrupts;
 mod outputs;
 mod repair;
 mod run;
@@ -63,6 +64,10 @@ enum Command {
 }
 
 fn execute(command: Command) -> Result<Answer> {
+    // Tuning has its own answer to Ctrl-C.
+    if !matches!(command, Command::Tune(_)) {
+        interrupts::end_cleanly();
+    }
     match command {
         Command::Design(args) => design::execute(&args),
         Command::Tune(args) => tune::execute(&args),

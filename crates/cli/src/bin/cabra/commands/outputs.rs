@@ -2,37 +2,34 @@
 
 use std::path::{Path, PathBuf, absolute};
 
-use cabra::{Error, ErrorKind, Result};
+use cabra::internal::check_output;
+use cabra::{Error, Result};
 
-/// Refuses, before any work, outputs that would replace an input or each other, or that have no
-/// folder to go to.
+/// Refuses, before any work, files that would replace an input or each other, or that cannot be
+/// written.
 pub fn check(outputs: &[Option<&Path>], inputs: &[PathBuf]) -> Result<()> {
     let outputs: Vec<&Path> = outputs.iter().flatten().copied().collect();
     for (at, output) in outputs.iter().enumerate() {
-        let shown = output.display();
-        if inputs.iter().any(|input| replaces(output, input)) {
-            return Err(
-                Error::input(format!("writing {shown} would overwrite an input"))
-                    .with_help("name another output"),
-            );
-        }
         let earlier = &outputs[..at];
         if earlier
             .iter()
             .any(|other| absolute(other).ok() == absolute(output).ok())
         {
-            return Err(Error::input(format!("{shown} is named for two outputs"))
-                .with_help("give each its own name"));
+            let message = format!("{} is named for two outputs", output.display());
+            return Err(Error::input(message).with_help("give each its own name"));
         }
-        if output
-            .parent()
-            .is_some_and(|folder| !folder.join(".").is_dir())
-        {
-            let message = format!("cannot write {shown}: its folder does not exist");
-            return Err(Error::new(ErrorKind::Io, message).with_help("create the folder first"));
-        }
+        check_one(output, false, inputs)?;
     }
     Ok(())
+}
+
+/// The same for one output, which may be a folder.
+pub fn check_one(output: &Path, is_folder: bool, inputs: &[PathBuf]) -> Result<()> {
+    if inputs.iter().any(|input| replaces(output, input)) {
+        let message = format!("writing {} would overwrite an input", output.display());
+        return Err(Error::input(message).with_help("name another output"));
+    }
+    check_output(output, is_folder)
 }
 
 /// Whether the output is the input, or is the folder that holds it.

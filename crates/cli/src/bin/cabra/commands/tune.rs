@@ -1,18 +1,13 @@
 //! `cabra tune`.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cabra::report::TuneReport;
-use cabra::{Aim, Observer, Problem, Reader, Result, SpecOrParameters, TuneOptions, Tuning};
+use cabra::{Aim, Problem, Reader, Result, SpecOrParameters, TuneOptions, Tuning};
 
 use super::console::{self, Answer};
-use super::{flags, outputs, spinner};
-
-/// The exit status of a program that Ctrl-C has ended.
-const INTERRUPTED: i32 = 130;
-/// Signals this close together count as one. A program such as `timeout` sends each twice.
-const ONE_INTERRUPT: Duration = Duration::from_millis(500);
+use super::{flags, interrupts, outputs, spinner};
 
 /// Find the parameters that solve problems like your samples soonest
 #[derive(clap::Args)]
@@ -109,23 +104,11 @@ fn tune(input: &SpecOrParameters, samples: &mut [Problem], args: &Args) -> Resul
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     options.seed = args.seed;
     spinner::watch(|observer| {
-        cancel_on_interrupt(observer.clone());
+        interrupts::cancel_first(observer.clone());
         options.observer = observer;
         match input {
             SpecOrParameters::Spec(spec) => cabra::tune(spec, samples, &options),
             SpecOrParameters::Parameters(set) => cabra::tune_steps(set, samples, &options),
         }
     })
-}
-
-/// The first Ctrl-C stops the search, and a second the program.
-fn cancel_on_interrupt(observer: Observer) {
-    let mut first: Option<Instant> = None;
-    // If no handler can be set, Ctrl-C ends the program as it does in other commands.
-    let _ = ctrlc::set_handler(move || {
-        if first.get_or_insert_with(Instant::now).elapsed() > ONE_INTERRUPT {
-            std::process::exit(INTERRUPTED);
-        }
-        observer.cancel();
-    });
 }

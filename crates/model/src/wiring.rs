@@ -1,0 +1,114 @@
+//! Who feeds whom in a sweep, with what weights, and in what order.
+//!
+//! The iterates depend only on Z / alpha, gamma W / alpha, K and Q. Write Z = D - L - L', with D
+//! diagonal and L strictly lower triangular, and let the state s be the paper's v over alpha. A
+//! sweep is then
+//!
+//! ```text
+//! (D_i / alpha) x_i + A_i(x_i)  ∋  s_i + Σ_{d<i} (2 L_id / alpha) x_d - Σ_j Q_ij b_j
+//! b_j = B_j( Σ_i K_ji x_i )             once resolvent cutoff_j has run
+//! s = s - (gamma / alpha) W x           after the sweep
+//! ```
+//!
+//! Each line holds for every subvector that the operator uses, with that subvector's matrices.
+
+use sprs::{CsMat, TriMat};
+
+use crate::copies::Copies;
+use crate::flow;
+use crate::parameters::Parameters;
+
+/// The weights of a sweep, between [`Copies`]. A row receives, and a column sends.
+#[derive(Clone, Debug)]
+pub struct Wiring {
+    /// The operators, in the order of evaluation.
+    pub order: Vec<usize>,
+    /// D / alpha, for each copy of a resolvent.
+    pub diagonal: Vec<f64>,
+    /// The weights on outputs of the same sweep: 2 L / alpha and -Q for a resolvent, and K for a
+    /// forward step. An entry on the wrong side of a cutoff is left out.
+    pub inputs: CsMat<f64>,
+    /// gamma W / alpha, without its diagonal.
+    pub updates: CsMat<f64>,
+    /// The row sums of gamma W / alpha, which are zero in valid parameters.
+    pub row_sums: Vec<f64>,
+}
+
+impl Wiring {
+    /// The wiring of these parameters with these steps.
+    pub fn new(parameters: &Parameters, copies: &Copies, alpha: f64, gamma: f64) -> Self {
+        let structure = parameters.structure();
+        let cutoffs = parameters.cutoffs();
+        let of_resolvents = copies.of_resolvents().len();
+        let mut diagonal = vec![0.0; of_resolvents];
+        let mut row_sums = vec![0.0; of_resolvents];
+        let mut inputs = TriMat::new((copies.count(), copies.count()));
+        let mut updates = TriMat::new((of_resolvents, of_resolvents));
+        for (k, x) in parameters.matrices().enumerate() {
+            let rows = copies.of_rows(structure, k);
+            let steps = copies.of_steps(structure, k);
+            let runs_before = |s: usize, t: usize| {
+                structure.resolvents_of(k)[s] < cutoffs[structure.forwards_of(k)[t]]
+            };
+            for (r, c, z) in entries(x.z()) {
+                if r == c {
+                    diagonal[rows[r]] = z / alpha;
+                } else if r > c {
+                    inputs.add_triplet(rows[r], rows[c], -2.0 * (z / alpha));
+                }
+            }
+            for (r, c, w) in entries(x.w()) {
+                row_sums[rows[r]] += w;
+                if r != c {
+                    updates.add_triplet(rows[r], rows[c], gamma * (w / alpha));
+                }
+            }
+            for (t, s, weight) in entries(x.k()).filter(|&(t, s, _)| runs_before(s, t)) {
+                inputs.add_triplet(steps[t], rows[s], weight);
+            }
+            for (s, t, weight) in entries(x.q()).filter(|&(s, t, _)| !runs_before(s, t)) {
+                inputs.add_triplet(rows[s], steps[t], -weight);
+            }
+        }
+        for sum in &mut row_sums {
+            *sum = gamma * (*sum / alpha);
+        }
+
+        let positions = structure.order();
+        let in_problem = |operator: usize| *positions.get(operator).unwrap_or(&operator);
+        let order = flow::evaluation_order(parameters);
+        Self {
+            order: order.into_iter().map(in_problem).collect(),
+            diagonal,
+            inputs: inputs.to_csr(),
+            updates: updates.to_csr(),
+            row_sums,
+        }
+    }
+
+    /// The copies that feed `copy` within a sweep, and their weights.
+    #[inline(always)]
+    pub fn inputs_of(&self, copy: usize) -> (&[usize], &[f64]) {
+        row(&self.inputs, copy)
+    }
+
+    /// The other copies that update the state of `copy` after a sweep, and their weights.
+    #[inline(always)]
+    pub fn updates_of(&self, copy: usize) -> (&[usize], &[f64]) {
+        row(&self.updates, copy)
+    }
+}
+
+fn entries(x: &crate::Matrix) -> impl Iterator<Item = (usize, usize, f64)> {
+    let all = x.iter().enumerate().filter(|(_, value)| **value != 0.0);
+    all.map(|(at, &value)| (at % x.nrows(), at / x.nrows(), value))
+}
+
+/// The columns and the values of one row's entries. A row past the last has none.
+#[inline(always)]
+pub fn row(rows: &CsMat<f64>, row: usize) -> (&[usize], &[f64]) {
+    match rows.outer_view(row) {
+        Some(row) => row.into_raw_storage(),
+        None => (&[], &[]),
+    }
+}

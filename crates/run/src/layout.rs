@@ -1,0 +1,97 @@
+//! Where each copy lies in a vector that lists all of them end to end.
+
+use std::ops::Range;
+
+use cabra_model::Copies;
+
+/// The coordinates of a problem's copies, and of its solution.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// The numbering of the copies.
+    pub copies: Copies,
+    /// Where each copy starts, and then the length of all.
+    starts: Vec<usize>,
+    /// Where each subvector starts in a solution, and then its length.
+    solution_starts: Vec<usize>,
+}
+
+impl Layout {
+    /// `dimensions` has one size for each subvector.
+    pub fn new(copies: Copies, dimensions: &[usize]) -> Self {
+        Self {
+            starts: running_sums(copies.subvector_of.iter().map(|&k| dimensions[k])),
+            solution_starts: running_sums(dimensions.iter().copied()),
+            copies,
+        }
+    }
+
+    /// The coordinates of all the copies.
+    pub fn length(&self) -> usize {
+        self.starts[self.copies.count()]
+    }
+
+    /// The coordinates of the resolvents' copies, which come first.
+    pub fn length_of_resolvents(&self) -> usize {
+        self.starts[self.copies.of_resolvents().end]
+    }
+
+    /// The first coordinate of a copy.
+    #[inline(always)]
+    pub fn start(&self, copy: usize) -> usize {
+        self.starts[copy]
+    }
+
+    /// The coordinates of a copy.
+    #[inline(always)]
+    pub fn span(&self, copy: usize) -> Range<usize> {
+        self.starts[copy]..self.starts[copy + 1]
+    }
+
+    /// The coordinates of all of an operator's copies.
+    #[inline(always)]
+    pub fn span_of(&self, operator: usize) -> Range<usize> {
+        let own = self.copies.of(operator);
+        self.starts[own.start]..self.starts[own.end]
+    }
+
+    /// Whether an operator is a resolvent, and not a forward step.
+    #[inline(always)]
+    pub fn is_resolvent(&self, operator: usize) -> bool {
+        operator < self.copies.resolvents
+    }
+
+    /// The coordinates of a solution, which has each subvector once.
+    pub fn solution_length(&self) -> usize {
+        self.solution_starts[self.copies.subvectors]
+    }
+
+    /// Where subvector `k` lies in a solution.
+    #[inline(always)]
+    pub fn solution_span(&self, k: usize) -> Range<usize> {
+        self.solution_starts[k]..self.solution_starts[k + 1]
+    }
+
+    /// Where a copy's subvector lies in a solution.
+    #[inline(always)]
+    pub fn solution_span_of(&self, copy: usize) -> Range<usize> {
+        self.solution_span(self.copies.subvector_of[copy])
+    }
+
+    /// For each subvector, the weight of one resolvent's copy in the mean of them all.
+    pub fn shares(&self) -> Vec<f64> {
+        let mut counts = vec![0.0; self.copies.subvectors];
+        for copy in self.copies.of_resolvents() {
+            counts[self.copies.subvector_of[copy]] += 1.0;
+        }
+        counts.into_iter().map(f64::recip).collect()
+    }
+}
+
+/// The running sums of some lengths, from 0.
+fn running_sums(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut sums = vec![0];
+    for length in lengths {
+        sums.push(sums[sums.len() - 1] + length);
+    }
+    sums
+}

@@ -1,0 +1,117 @@
+//! The sizes of a problem's own, for a run whose solution is zero or whose values all are.
+//!
+//! They come from one call of each operator at the origin, with the run's own metric. So they
+//! scale with the problem's units, and do not depend on where the run started.
+
+use cabra_model::{Result, Wiring};
+
+use crate::cluster::Reduction;
+use crate::hosted::Hosted;
+use crate::layout::Layout;
+use crate::sweep::Sweep;
+use crate::vectors::{dot, largest};
+
+/// What the operators give for an input of zero.
+pub struct Origin {
+    outputs: Vec<f64>,
+    /// The size of each operator's value in that call.
+    values: Vec<f64>,
+    /// Whether every value is zero, so that the origin solves the problem.
+    pub is_solution: bool,
+}
+
+impl Origin {
+    /// The origin that `known` holds, after the operators are called if it holds none yet.
+    pub fn once<'k>(
+        known: &'k mut Option<Self>,
+        wiring: &Wiring,
+        layout: &Layout,
+        hosted: &mut Hosted,
+    ) -> Result<&'k Self> {
+        match known {
+            Some(origin) => Ok(origin),
+            None => Ok(known.insert(Self::new(wiring, layout, hosted)?)),
+        }
+    }
+
+    fn new(wiring: &Wiring, layout: &Layout, hosted: &mut Hosted) -> Result<Self> {
+        let mut outputs = vec![0.0; layout.length()];
+        let mut values = vec![0.0; layout.copies.operators()];
+        let mut has_value = [0.0];
+        for &operator in &wiring.order {
+            let output = &mut outputs[layout.span_of(operator)];
+            let input = vec![0.0; output.len()];
+            let called = hosted.call(operator, &input, output);
+            // A gradient may have no value at the origin, and then says nothing of the sizes.
+            let has_failed = called.is_err() || largest(&*output).is_infinite();
+            if has_failed && !layout.is_resolvent(operator) {
+                output.fill(0.0);
+                has_value = [1.0];
+                continue;
+            }
+            called?;
+            for copy in layout.copies.of(operator) {
+                let metric = wiring.diagonal.get(copy).unwrap_or(&1.0);
+                let value = metric * largest(&outputs[layout.span(copy)]);
+                values[operator] = value.max(values[operator]);
+            }
+            if values[operator] > 0.0 {
+                has_value = [1.0];
+            }
+        }
+        hosted.reduce(Reduction::Max, &mut has_value)?;
+        Ok(Self {
+            outputs,
+            values,
+            is_solution: has_value == [0.0],
+        })
+    }
+
+    /// A length over which some resolvent is curved: its output moves, and so does its value.
+    ///
+    /// From the origin to the last sweep, let the input move by p and the output by x. The length is
+    /// x'(p - x) / |p|. That is zero for a linear cost, whose output a long step sends anywhere.
+    pub fn length(
+        &self,
+        sweep: &Sweep,
+        wiring: &Wiring,
+        layout: &Layout,
+        hosted: &mut Hosted,
+    ) -> Result<f64> {
+        let mut longest = [0.0f64];
+        for &i in wiring.order.iter().filter(|&&i| layout.is_resolvent(i)) {
+            let span = layout.span_of(i);
+            let input = &sweep.inputs[span.clone()];
+            let pairs = sweep.outputs[span.clone()].iter().zip(&self.outputs[span]);
+            let moves = pairs.map(|(now, at_origin)| now - at_origin);
+            let product: f64 = moves.zip(input).map(|(x, p)| x * (p - x)).sum();
+            let length = product / dot(input, input).sqrt();
+            if length.is_finite() {
+                longest[0] = longest[0].max(length);
+            }
+        }
+        hosted.reduce(Reduction::Max, &mut longest)?;
+        Ok(longest[0])
+    }
+
+    /// The size of the values of the faintest of these operators that has any, for points of the
+    /// size `size_of_x`. It is infinite if none has.
+    pub fn least_value<'o>(
+        &self,
+        size_of_x: f64,
+        operators: impl Iterator<Item = &'o usize>,
+        hosted: &mut Hosted,
+    ) -> Result<f64> {
+        let mut inverse = [0.0f64];
+        for &operator in operators {
+            let resolvent = hosted.problem.resolvents.get(operator);
+            let stated = resolvent.map_or(0.0, |own| own.size_of_values(size_of_x));
+            let value = self.values[operator].max(stated);
+            if value > 0.0 {
+                inverse[0] = inverse[0].max(value.recip());
+            }
+        }
+        hosted.reduce(Reduction::Max, &mut inverse)?;
+        Ok(inverse[0].recip())
+    }
+}
