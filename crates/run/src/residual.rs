@@ -29,8 +29,13 @@ use crate::vectors::largest;
 const NEARLY_ZERO: f64 = 1e-2;
 /// An operator's output has up to about this many times the rounding error of one addition.
 const ROUNDINGS: f64 = 16.0;
+/// A value below this many times its rounding error has too few right digits to steer by.
+const FEW_DIGITS: f64 = 1e4;
 /// A value has settled if its size changed by less than this share in the later half of the run.
 const SETTLED: f64 = 1e-2;
+/// It has also settled if the spread of the copies fell to less than this share in that time, while
+/// the value lost under half as many digits. A value that tends to zero falls as the spread does.
+const CLEAR_FALL: f64 = 1e-2;
 /// The sum of the values may be this many times the tolerance beside the least settled one.
 const LEEWAY: f64 = 100.0;
 
@@ -73,15 +78,41 @@ struct Sizes {
     inverse_of_settled: f64,
 }
 
+/// A size now, and as it was earlier in the run.
+#[derive(Clone, Copy, Default)]
+struct Past {
+    now: f64,
+    /// When the count of measures was last a power of two.
+    recent: f64,
+    /// At the power before that, which is in the first half of the run.
+    earlier: f64,
+}
+
+impl Past {
+    /// `count` is that of the measures so far, with this one.
+    fn record(&mut self, size: f64, count: usize) {
+        self.now = size;
+        if count.is_power_of_two() {
+            self.earlier = if count == 1 { size } else { self.recent };
+            self.recent = size;
+        }
+    }
+
+    /// The share of its earlier size that is left.
+    fn fall(self) -> f64 {
+        self.now / self.earlier
+    }
+}
+
 /// Measures one sweep after another. It allocates only when it first needs the [`Origin`].
 pub struct Residual {
     /// For each subvector, the weight of one copy in the mean.
     shares: Vec<f64>,
     /// The means of the copies, then the sums of the values, then the disagreement.
     sums: Vec<f64>,
-    /// The size of each operator's value: now, at the last power of two among the sweeps that were
-    /// measured, and at the one before.
-    values: Vec<[f64; 3]>,
+    /// The size of each operator's value.
+    values: Vec<Past>,
+    spread: Past,
     measured: usize,
     /// The size of the copies in the first sweep.
     first_size: f64,
@@ -94,7 +125,8 @@ impl Residual {
         Self {
             shares: layout.shares(),
             sums: vec![0.0; 2 * layout.solution_length() + 1],
-            values: vec![[0.0; 3]; layout.copies.operators()],
+            values: vec![Past::default(); layout.copies.operators()],
+            spread: Past::default(),
             measured: 0,
             first_size: 0.0,
             is_warm: false,
@@ -155,9 +187,10 @@ impl Residual {
         let error_of_values = f64::EPSILON * sizes.weighted_input;
         let mut rounding_of_values = ratio(error_of_values, unit_of_values);
         if self.is_warm {
-            // Near its own zero, a faint operator's value is lost in rounding long before it is small.
-            let noise = ROUNDINGS * error_of_values;
-            let lost = (wiring.order.iter()).filter(|&&operator| self.values[operator][0] <= noise);
+            // A start near the solution gives a faint operator a value that rounding hides.
+            let noise = FEW_DIGITS * error_of_values;
+            let lost =
+                (wiring.order.iter()).filter(|&&operator| self.values[operator].now <= noise);
             let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
             let own = origin.least_value(unit_of_x, lost, hosted)?;
             rounding_of_values = rounding_of_values.max(ratio(error_of_values, own));
@@ -192,25 +225,26 @@ impl Residual {
         hosted: &mut Hosted,
     ) -> Result<Sizes> {
         let mut sizes = Sizes::default();
+        self.measured += 1;
         self.sums.fill(0.0);
         for &operator in &wiring.order {
-            self.values[operator][0] = self.add(operator, sweep, wiring, layout, &mut sizes);
+            let size = self.add(operator, sweep, wiring, layout, &mut sizes);
+            self.values[operator].record(size, self.measured);
         }
         self.sums[2 * layout.solution_length()] = sweep.disagreement(wiring, layout);
         hosted.reduce(Reduction::Sum, &mut self.sums)?;
 
-        self.measured += 1;
         let noise = ROUNDINGS * f64::EPSILON * sizes.weighted_input;
+        // That of all processes is known only up to the sweep before.
+        let fall_of_spread = self.spread.fall();
         for &operator in &wiring.order {
-            let [now, recent, earlier] = &mut self.values[operator];
-            if self.measured.is_power_of_two() {
-                *earlier = if self.measured == 1 { *now } else { *recent };
-                *recent = *now;
+            let value = self.values[operator];
+            let is_steady = (value.fall() - 1.0).abs() <= SETTLED;
+            let lags = fall_of_spread < CLEAR_FALL && value.fall() > fall_of_spread.sqrt();
+            if value.now > noise && (is_steady || lags) {
+                sizes.inverse_of_settled = sizes.inverse_of_settled.max(value.now.recip());
             }
-            sizes.value = sizes.value.max(*now);
-            if *now > noise && (*now - *earlier).abs() <= SETTLED * *now {
-                sizes.inverse_of_settled = sizes.inverse_of_settled.max(now.recip());
-            }
+            sizes.value = sizes.value.max(value.now);
             if layout.is_resolvent(operator) {
                 for copy in layout.copies.of(operator) {
                     let means = &self.sums[layout.solution_span_of(copy)];
@@ -220,7 +254,9 @@ impl Residual {
                 }
             }
         }
-        sizes.over_all_processes(hosted)
+        let sizes = sizes.over_all_processes(hosted)?;
+        self.spread.record(sizes.spread, self.measured);
+        Ok(sizes)
     }
 
     /// Adds one operator to the sums and the sizes, and gives the size of its value.

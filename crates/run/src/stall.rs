@@ -10,7 +10,7 @@ use crate::residual::Measure;
 /// The residual makes headway whenever it falls to this share of what it was at the last headway.
 const HEADWAY: f64 = 0.1;
 /// x'W x has risen if it grew by this factor, which rounding in its own sum cannot explain.
-const RISE: f64 = 1.1;
+const RISE: f64 = 1.001;
 /// So many rises without headway show noise.
 const LEAST_RISES: usize = 3;
 /// A residual above this is not near a solution, and its rises have another cause than noise.
