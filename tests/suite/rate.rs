@@ -163,6 +163,95 @@ fn the_units_of_the_constants_do_not_change_the_factor() {
     assert_near(tiny, plain, 2e-3);
 }
 
+/// The least factor of these matrices over alpha, with gamma at its best in the proven range.
+fn at_best_steps(parameters: &Parameters, first_alpha: f64) -> f64 {
+    let factor_at = |alpha: f64| {
+        let mut options = AnalyzeOptions::default();
+        options.alpha = Some(alpha);
+        let mut analysis = cabra::analyze(parameters, &options).unwrap();
+        if analysis.gamma.unwrap() > analysis.gamma_limit {
+            options.gamma = Some(analysis.gamma_limit);
+            analysis = cabra::analyze(parameters, &options).unwrap();
+        }
+        analysis.contraction.unwrap().factor
+    };
+    let (mut alpha, mut least) = (first_alpha, factor_at(first_alpha));
+    for ratio in [2.0, 0.5, 1.3, 1.0 / 1.3, 1.07, 1.0 / 1.07] {
+        while let next = factor_at(alpha * ratio)
+            && next < least
+        {
+            (alpha, least) = (alpha * ratio, next);
+        }
+    }
+    least
+}
+
+/// The Laplacian of a graph on nodes that count from 1.
+fn unit_weights(nodes: usize, links: &[[usize; 2]]) -> String {
+    let mut laplacian = cabra::Matrix::zeros(nodes, nodes);
+    for &[a, b] in links {
+        for (own, other) in [(a - 1, b - 1), (b - 1, a - 1)] {
+            laplacian[(own, own)] += 1.0;
+            laplacian[(own, other)] -= 1.0;
+        }
+    }
+    yaml_rows(&laplacian)
+}
+
+/// Where unit weights are the best, smoothing and rounding up may cost a hundredth of the sweeps.
+fn assert_does_not_lose(spec: &str, to: f64) {
+    let (_, promised) = rate_design(spec);
+    let sweeps = to.ln() / promised.ln();
+    assert!(to < 1.0 && sweeps < 1.01, "{spec}: {promised} against {to}");
+}
+
+#[test]
+fn it_never_loses_to_unit_weights_at_their_best_steps() {
+    let pair: &[[usize; 2]] = &[[1, 2]];
+    let path = &[[1, 2], [2, 3], [3, 4]];
+    let ring = &[[1, 2], [2, 3], [3, 4], [4, 5], [1, 5]];
+    let complete = &[[1, 2], [1, 3], [1, 4], [2, 3], [2, 4], [3, 4]];
+    for (nodes, links) in [(2, pair), (4, path), (5, ring), (4, complete)] {
+        for class in ["monotone", "convex"] {
+            for (mu, condition) in [(1.0, 200.0), (1e6, 1e4), (1e-6, 1e6f64)] {
+                let lipschitz = mu * condition;
+                let constants = format!("mu: {mu:e}, lipschitz: {lipschitz:e}, class: {class}");
+                let z = unit_weights(nodes, links);
+                let unit = parameters(&format!("{{Z: {z}, {constants}}}"));
+                let best = at_best_steps(&unit, lipschitz.recip());
+
+                let spec =
+                    format!("graph: {{edges: {links:?}}}, {constants}, minimize: contraction");
+                assert_does_not_lose(&format!("{{{spec}}}"), best);
+                if links == complete {
+                    assert_does_not_lose(&format!("{{{spec}, method: uniform}}"), best);
+                    assert_does_not_lose(
+                        &format!("{{{spec}, subject_to: ['diag(Z) == 3']}}"),
+                        best,
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn it_never_loses_to_a_closed_form_where_operators_differ() {
+    for operators in [
+        "resolvents: [{mu: 1, lipschitz: 3}, {lipschitz: 1e5}, {}, {lipschitz: 0}]",
+        "resolvents: [{}, {lipschitz: 10}, {lipschitz: 1e4}], forwards: [{beta: 1e-5, mu: 1}]",
+        "subvectors: 2, resolvents: [{mu: 1, lipschitz: 1e5}, {lipschitz: 50}, \
+         {uses: [2], mu: 100, lipschitz: 1e3, class: convex}]",
+    ] {
+        let uniform = design(&format!("{{{operators}, method: uniform}}")).parameters;
+        let best = at_best_steps(&uniform, 1e-5 * first(&uniform).z()[(0, 0)]);
+        for method in ["uniform", "sdp"] {
+            let spec = format!("{{{operators}, method: {method}, minimize: contraction}}");
+            assert_does_not_lose(&spec, best);
+        }
+    }
+}
+
 #[test]
 fn constraints_are_obeyed_and_cost_only_what_they_must() {
     let with = |constraint: &str| {

@@ -6,17 +6,48 @@ use cabra_model::{Error, OperatorClass, Result, Structure, text};
 /// The search takes a Lipschitz constant to be at least this many times mu. Where the two are equal,
 /// the best multiplier is infinite.
 const LEAST_CONDITION: f64 = 1.0 + 1e-4;
+/// The search takes a resolvent's Lipschitz constant to be at least this share of the least positive
+/// mu of any operator. Its inequalities divide by that constant, which may be 0.
+const LEAST_LIPSCHITZ_OVER_MU: f64 = 1e-4;
 
-/// `cross` x a - `input` x² - `output` a² >= 0, for differences x of inputs and a of outputs.
+/// `cross` x a - `input` x² - `output` a², for differences x of inputs and a of outputs.
+#[derive(Clone, Copy, Default)]
+pub struct Quadratic {
+    pub cross: f64,
+    pub input: f64,
+    pub output: f64,
+}
+
+impl Quadratic {
+    pub fn at(self, x: f64, a: f64) -> f64 {
+        self.cross * x * a - self.input * x * x - self.output * a * a
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self {
+            cross: factor * self.cross,
+            input: factor * self.input,
+            output: factor * self.output,
+        }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            cross: self.cross + other.cross,
+            input: self.input + other.input,
+            output: self.output + other.output,
+        }
+    }
+}
+
+/// `form` >= 0.
 #[derive(Clone, Copy)]
 pub struct Inequality {
     /// Numbered as in `Copies`.
     pub operator: usize,
-    pub cross: f64,
-    pub input: f64,
-    pub output: f64,
-    /// The proof of convergence uses one main inequality of each operator, with the multiplier
-    /// 2 / `cross`. The others start with a small one.
+    pub form: Quadratic,
+    /// Each operator has one main inequality, which the proof of convergence uses. At most one
+    /// lesser inequality follows it.
     pub is_main: bool,
 }
 
@@ -51,15 +82,23 @@ fn constants(structure: &Structure) -> Vec<Constants> {
 
 /// All the operators' inequalities.
 pub fn inequalities(structure: &Structure) -> Vec<Inequality> {
+    let constants = constants(structure);
+    let positive_mus = constants.iter().map(|own| own.mu).filter(|&mu| mu > 0.0);
+    let least_mu = positive_mus.reduce(f64::min).unwrap_or(0.0);
     let mut all = vec![];
-    for (operator, own) in constants(structure).into_iter().enumerate() {
+    for (operator, mut own) in constants.into_iter().enumerate() {
+        if !own.is_forward {
+            own.lipschitz = own.lipschitz.max(LEAST_LIPSCHITZ_OVER_MU * least_mu);
+        }
         let mu = own.mu.min(own.lipschitz / LEAST_CONDITION);
         let inverse = own.lipschitz.recip();
         let main = |cross, input, output| Inequality {
             operator,
-            cross,
-            input,
-            output,
+            form: Quadratic {
+                cross,
+                input,
+                output,
+            },
             is_main: true,
         };
         let other = |cross, input, output| Inequality {

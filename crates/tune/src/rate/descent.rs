@@ -4,19 +4,27 @@ use cabra_model::{Error, Observer, Parameters, Progress, Result, Stage};
 
 use super::form::{Bound, Form};
 use super::lbfgs::{self, Slope};
-use super::room;
+use super::{multipliers, room};
+use crate::samples::pool::within;
 use crate::simulate::circuit::Weights;
 
 /// The powers of the p-norm, from smooth to sharp. A descent takes them in turn.
 pub const POWERS: [f64; 5] = [4.0, 16.0, 64.0, 256.0, 1024.0];
-/// The scan for a start multiplies Z / alpha by these powers of e. Large enough weights always
-/// contract, since they hold the copies together.
-const SCALES: std::ops::RangeInclusive<i32> = -3..=30;
-/// It tries these powers of a tenth as the multiplier of each lesser inequality.
-const SMALLNESS: std::ops::RangeInclusive<i32> = 1..=13;
+/// The scan for a start multiplies Z / alpha, from the operators' typical curvature, by e to each of
+/// these powers. The best weights lie between mu and L, times a factor that grows with the graph.
+const SCALES: std::ops::RangeInclusive<i32> = -15..=25;
+/// The time for a whole descent, as `Form::seconds` counts it.
+const SECONDS: f64 = 15.0;
+/// The least and the most calls of the bound in a whole descent, however long each takes.
+const CALLS: [f64; 2] = [300.0, 8000.0];
 /// Each variable is pulled toward its start by this times its squared move, so that a weight that
 /// hardly matters cannot drift off to where rounding swamps it.
 const PULL: f64 = 2e-7;
+
+/// The calls of this form's bound that a whole descent may make.
+pub fn affordable_calls(form: &Form) -> usize {
+    within(SECONDS / form.seconds(), CALLS)
+}
 
 /// Weights as a smooth function of some variables.
 pub trait Chart {
@@ -34,7 +42,8 @@ pub trait Chart {
 #[derive(Clone)]
 pub struct Point {
     pub variables: Vec<f64>,
-    log_multipliers: Vec<f64>,
+    /// The multipliers' variables.
+    multipliers: Vec<f64>,
     pub factor: f64,
     /// The calls of the bound that have led here.
     pub calls: usize,
@@ -65,73 +74,50 @@ pub struct Descent<'a, C> {
 }
 
 impl<C: Chart> Descent<'_, C> {
-    fn bound(&self, variables: &[f64], log_multipliers: &[f64], power: f64) -> Option<Bound> {
+    fn bound(&self, variables: &[f64], multipliers: &[f64], power: f64) -> Option<Bound> {
         let weights = self.chart.weights(variables);
-        let multipliers: Vec<f64> = log_multipliers.iter().map(|log| log.exp()).collect();
-        let mut bound = self.form.bound(&weights, &multipliers, power)?;
+        let mut bound = self.form.bound(&weights, multipliers, power)?;
         if !C::IS_IN_RANGE {
             bound.value += room::barrier(&self.form.blocks, &weights, &mut bound.by_weights)?;
-        }
-        for (slope, multiplier) in bound.by_multipliers.iter_mut().zip(multipliers) {
-            *slope *= multiplier;
         }
         Some(bound)
     }
 
     /// The bound at a point, if it has one.
     pub fn bound_at(&self, point: &Point, power: f64) -> Option<Bound> {
-        self.bound(&point.variables, &point.log_multipliers, power)
+        self.bound(&point.variables, &point.multipliers, power)
     }
 
     /// The best multiple of these variables' weights.
+    ///
+    /// All scales are tried, since rounding can pass for a factor just below 1 at an extreme one.
     pub fn start(&self, variables: &[f64]) -> Result<Point> {
-        let mut best: Option<Point> = None;
-        for smallness in SMALLNESS {
-            let found = self.best_scale(variables, 0.1f64.powi(smallness))?;
-            match (&best, found) {
-                (None, found) => best = found,
-                (Some(old), Some(new)) if new.factor < old.factor => best = Some(new),
-                _ => break,
-            }
-        }
-        best.ok_or_else(|| {
-            Error::solver("no parameters with a factor below 1 were found")
-                .with_help("the operators' constants may differ by too many orders for doubles")
-        })
-    }
-
-    fn best_scale(&self, variables: &[f64], small: f64) -> Result<Option<Point>> {
-        let inequalities = self.form.inequalities.iter();
-        let multipliers = inequalities.map(|q| if q.is_main { 2.0 / q.cross } else { small });
-        let log_multipliers: Vec<f64> = multipliers.map(f64::ln).collect();
-        let mut best: Option<Point> = None;
+        let multipliers = multipliers::first(&self.form.inequalities, &self.form.blocks);
+        let mut candidates = vec![];
         for power in SCALES {
             self.observer.check()?;
             let variables = self.chart.scaled(variables, f64::from(power));
-            let factor = self
-                .bound(&variables, &log_multipliers, POWERS[0])
-                .map(|at| at.factor);
-            if let Some(factor) = factor
-                && factor < best.as_ref().map_or(1.0, |best| best.factor)
-            {
-                let log_multipliers = log_multipliers.clone();
-                best = Some(Point {
-                    variables,
-                    log_multipliers,
-                    factor,
-                    calls: 0,
-                });
-            } else if best.is_some() {
-                break;
+            if let Some(bound) = self.bound(&variables, &multipliers, POWERS[0]) {
+                candidates.push((bound.factor, variables));
             }
         }
-        Ok(best)
+        let best = candidates.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
+        let (factor, variables) = best.ok_or_else(|| {
+            Error::solver("no parameters with a factor below 1 were found")
+                .with_help("the operators' constants may differ by too many orders for doubles")
+        })?;
+        Ok(Point {
+            variables,
+            multipliers,
+            factor,
+            calls: 0,
+        })
     }
 
     /// Descends at each of these powers in turn, with about so many calls of the bound in all.
     pub fn improve(&self, point: &mut Point, powers: &[f64], most_calls: usize) -> Result<()> {
         let count = point.variables.len();
-        let start = [&point.variables[..], &point.log_multipliers].concat();
+        let start = [&point.variables[..], &point.multipliers].concat();
         let mut all = start.clone();
         let mut calls = 0;
         for (done, &power) in powers.iter().enumerate() {
@@ -143,9 +129,12 @@ impl<C: Chart> Descent<'_, C> {
                 Ok(self.slope(all, &start, count, power))
             };
             let allowance = most_calls.saturating_sub(calls) / (powers.len() - done);
-            calls += lbfgs::minimize(&mut all, allowance, function)?;
+            let weights = self.chart.weights(&all[..count]);
+            let metric = self.form.metric(&weights, &all[count..]);
+            let precondition = |vector: &mut [f64]| metric.solve(&mut vector[count..]);
+            calls += lbfgs::minimize(&mut all, allowance, precondition, function)?;
         }
-        point.log_multipliers = all.split_off(count);
+        point.multipliers = all.split_off(count);
         point.variables = all;
         point.calls += calls;
         point.factor = self
@@ -154,10 +143,10 @@ impl<C: Chart> Descent<'_, C> {
         Ok(())
     }
 
-    /// `all` has the chart's `count` variables, and then the multipliers' logarithms.
+    /// `all` has the chart's `count` variables, and then those of the multipliers.
     fn slope(&self, all: &[f64], start: &[f64], count: usize, power: f64) -> Option<Slope> {
-        let (variables, log_multipliers) = all.split_at(count);
-        let bound = self.bound(variables, log_multipliers, power)?;
+        let (variables, multipliers) = all.split_at(count);
+        let bound = self.bound(variables, multipliers, power)?;
         let mut value = bound.value;
         let mut gradient = self.chart.pull_back(variables, &bound.by_weights);
         gradient.extend(bound.by_multipliers);

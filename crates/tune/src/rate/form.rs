@@ -19,6 +19,8 @@ use cabra_model::{Matrix, Structure};
 
 use super::assumptions::{Inequality, inequalities};
 use super::block::{Block, blocks};
+use super::metric::Metric;
+use super::multipliers::{Combination, combine};
 use crate::simulate::circuit::{Circuit, Weights};
 use crate::simulate::copies::Copies;
 
@@ -46,15 +48,8 @@ pub struct Bound {
     /// The factor itself, with no smoothing.
     pub factor: f64,
     pub by_weights: Weights,
+    /// The gradient by the multipliers' variables.
     pub by_multipliers: Vec<f64>,
-}
-
-/// The sum of an operator's inequalities, each times its multiplier.
-#[derive(Clone, Copy, Default)]
-struct Combined {
-    cross: f64,
-    input: f64,
-    output: f64,
 }
 
 impl Form {
@@ -91,18 +86,12 @@ impl Form {
         self.blocks.iter().map(of).sum()
     }
 
-    /// `None` if these multipliers prove no factor below 1.
+    /// `multipliers` has their variables. `None` if they prove no factor below 1.
     pub fn bound(&self, weights: &Weights, multipliers: &[f64], power: f64) -> Option<Bound> {
-        let mut combined = vec![Combined::default(); self.of_operator.len()];
-        for (inequality, multiplier) in self.inequalities.iter().zip(multipliers) {
-            let sum = &mut combined[inequality.operator];
-            sum.cross += multiplier * inequality.cross;
-            sum.input += multiplier * inequality.input;
-            sum.output += multiplier * inequality.output;
-        }
+        let combination = combine(&self.inequalities, multipliers);
         let mut parts = vec![];
         for block in &self.blocks {
-            let part = Part::new(block, weights, &combined);
+            let part = Part::new(block, weights, &combination);
             let pairs = part.eigenpairs()?;
             parts.push((part, pairs));
         }
@@ -142,6 +131,36 @@ impl Form {
         Some(bound)
     }
 
+    /// The metric of the multipliers' variables at a point. A subvector whose P is not positive
+    /// definite adds nothing to it.
+    pub fn metric(&self, weights: &Weights, multipliers: &[f64]) -> Metric {
+        let combination = combine(&self.inequalities, multipliers);
+        let mut terms = vec![];
+        for block in &self.blocks {
+            let Some(gram) = Part::new(block, weights, &combination).gram() else {
+                continue;
+            };
+            // Each variable's place, its member, and its derivative as a matrix on input and output.
+            let mut variables = vec![];
+            for (member, &operator) in block.operators.iter().enumerate() {
+                for &at in &self.of_operator[operator] {
+                    let q = combination.derivatives[at];
+                    let entries = [-q.input, q.cross / 2.0, q.cross / 2.0, -q.output];
+                    let matrix = Matrix::from_row_slice(2, 2, &entries);
+                    variables.push((at, member, matrix.fixed_view::<2, 2>(0, 0).into_owned()));
+                }
+            }
+            for &(row, a, of_row) in &variables {
+                for &(column, b, of_column) in &variables {
+                    let between = gram.fixed_view::<2, 2>(2 * a, 2 * b);
+                    let product = of_row * between * of_column * between.transpose();
+                    terms.push((row, column, product.trace()));
+                }
+            }
+        }
+        Metric::new(multipliers.len(), &terms)
+    }
+
     /// Adds `weight` times the gradient of δ s'V⁺s - P at an eigenvector, which is that of -ln δ.
     fn add_gradient(
         &self,
@@ -162,14 +181,12 @@ impl Form {
                 .sum();
             let is_resolvent = member < block.n;
             let (input, output) = if is_resolvent { (own, fed) } else { (fed, own) };
-            let sum = part.combined[operator];
+            let sum = part.combination.sums[operator];
             let square = if is_resolvent { sum.output } else { sum.input };
             slopes.push(sum.cross * own - 2.0 * square * fed);
             for &at in &self.of_operator[operator] {
-                let q = self.inequalities[at];
-                let value =
-                    q.cross * input * output - q.input * input.powi(2) - q.output * output.powi(2);
-                bound.by_multipliers[at] += weight * value;
+                let derivative = part.combination.derivatives[at];
+                bound.by_multipliers[at] += weight * derivative.at(input, output);
             }
         }
         for link in &block.links {
@@ -191,14 +208,14 @@ impl Form {
 struct Part<'a> {
     block: &'a Block,
     weights: &'a Weights,
-    combined: &'a [Combined],
+    combination: &'a Combination,
     order: usize,
     /// For each resolvent its a, and for each forward step its K x.
     fed: Vec<Linear>,
 }
 
 impl<'a> Part<'a> {
-    fn new(block: &'a Block, weights: &'a Weights, combined: &'a [Combined]) -> Self {
+    fn new(block: &'a Block, weights: &'a Weights, combination: &'a Combination) -> Self {
         let mut fed: Vec<Linear> = vec![vec![]; block.members()];
         let mut diagonal = vec![0.0; block.n];
         for link in &block.links {
@@ -216,17 +233,17 @@ impl<'a> Part<'a> {
         Self {
             block,
             weights,
-            combined,
+            combination,
             order: block.members() + block.n - 1,
             fed,
         }
     }
 
-    fn eigenpairs(&self) -> Option<cabra_conic::Eigenpairs> {
+    /// The matrix of P, for the Laplacian V.
+    fn matrix(&self, v: &Matrix) -> Matrix {
         let block = self.block;
-        let v = block.laplacian(&self.weights.v);
         let mut p = Matrix::zeros(self.order, self.order);
-        p.view_mut((0, 0), v.shape()).copy_from(&-&v);
+        p.view_mut((0, 0), v.shape()).copy_from(&-v);
         for (member, &operator) in block.operators.iter().enumerate() {
             let own = [(member, 1.0)];
             let fed = &self.fed[member][..];
@@ -235,7 +252,7 @@ impl<'a> Part<'a> {
             } else {
                 (fed, &own[..])
             };
-            let sum = self.combined[operator];
+            let sum = self.combination.sums[operator];
             add_product(&mut p, -sum.cross, input, output);
             add_product(&mut p, sum.input, input, input);
             add_product(&mut p, sum.output, output, output);
@@ -243,8 +260,35 @@ impl<'a> Part<'a> {
                 add_product(&mut p, 2.0, &state(block, member), &own);
             }
         }
+        p
+    }
+
+    /// The inner products under P⁻¹ of each member's input and output, in that order.
+    fn gram(&self) -> Option<Matrix> {
+        let block = self.block;
+        let factor = self.matrix(&block.laplacian(&self.weights.v)).cholesky()?;
+        let mut columns = Matrix::zeros(self.order, 2 * block.members());
+        for (member, fed) in self.fed.iter().enumerate() {
+            let (input, output) = (2 * member, 2 * member + 1);
+            let (of_own, of_fed) = if member < block.n {
+                (input, output)
+            } else {
+                (output, input)
+            };
+            columns[(member, of_own)] = 1.0;
+            for &(at, weight) in fed {
+                columns[(at, of_fed)] += weight;
+            }
+        }
+        let whitened = factor.l_dirty().solve_lower_triangular(&columns)?;
+        Some(whitened.transpose() * whitened)
+    }
+
+    fn eigenpairs(&self) -> Option<cabra_conic::Eigenpairs> {
+        let v = self.block.laplacian(&self.weights.v);
+        let p = self.matrix(&v);
         // Without the last s, V⁺ is the inverse of V without its last row and column.
-        let tail = block.n - 1;
+        let tail = self.block.n - 1;
         let grounded = v.view((0, 0), (tail, tail)).into_owned();
         trailing_eigenpairs(p.as_slice(), self.order, grounded.as_slice(), tail)
     }

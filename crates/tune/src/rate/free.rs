@@ -3,17 +3,13 @@
 use cabra_model::{Observer, Result};
 
 use super::assumptions;
-use super::descent::{Chart, Descent, POWERS, Point};
+use super::descent::{Chart, Descent, POWERS, Point, affordable_calls};
 use super::form::Form;
 use crate::family::{Family, Knobs};
-use crate::samples::pool::within;
 use crate::simulate::circuit::Weights;
 use crate::simulate::copies::Copies;
 use crate::starts;
 
-/// The seconds of a whole descent, as `Form::seconds` counts them, and its least and most calls.
-const SECONDS: f64 = 15.0;
-const CALLS: [f64; 2] = [300.0, 8000.0];
 /// With several plans, the first two powers on all of them together get this share of the calls.
 const SHARE_OF_THE_HEATS: f64 = 0.5;
 /// A start for tuning gets this many calls.
@@ -90,7 +86,7 @@ pub fn best<'a>(
 ) -> Result<Runner<'a>> {
     let (smooth, sharp) = POWERS.split_at(2);
     let mut leader = Runner::new(&families[0], copies, observer)?;
-    let calls = within(SECONDS / leader.form.seconds(), CALLS);
+    let calls = affordable_calls(&leader.form);
     let heat = (SHARE_OF_THE_HEATS * calls as f64) as usize / families.len();
     leader.improve(smooth, heat, observer)?;
     for family in &families[1..] {

@@ -6,10 +6,11 @@ use cabra_model::internal::{SpecExt, StructureExt};
 use cabra_model::{Observer, Parameters, Result, Spec, Structure};
 use cabra_verify::VerifyOptions;
 
-/// A reported factor has at least this many decimals, and the second many digits of its distance
-/// from 1.
+/// A reported factor has at least this many decimals.
 const LEAST_DECIMALS: i32 = 4;
-const DIGITS_OF_THE_GAIN: i32 = 3;
+/// A reported factor shows at least this many digits of its distance from 1, as in 0.99998765. So
+/// rounding it up adds at most a thousandth to the sweeps that it promises.
+const DIGITS_OF_THE_GAIN: i32 = 4;
 
 /// The factor with the parameters' own steps and constants, rounded up.
 ///

@@ -9,7 +9,7 @@ use cabra_model::internal::SpecExt;
 use cabra_model::{Matrices, Matrix, Parameters, Pattern, Result, Spec, Structure};
 
 use super::block::Block;
-use super::descent::{Chart, Descent, Found, POWERS, Point};
+use super::descent::{Chart, Descent, Found, POWERS, Point, affordable_calls};
 use super::form::Form;
 use super::nearest::{Projector, units};
 use crate::samples::pool::within;
@@ -179,14 +179,16 @@ pub fn best(spec: &Spec, starts: &Starts, options: &DesignOptions) -> Result<Fou
         options,
     };
     let mut search = Search::from_design(form, projector, starts.first)?;
-    if !starts.is_fixed {
+    if starts.is_fixed {
+        search.improve(&POWERS, affordable_calls(form))?;
+    } else {
         if let Some(free) = starts.free {
             search.add_nearest_to(free)?;
         }
         let seconds = seconds_of_a_round(spec, structure) + CALLS as f64 * form.seconds();
         search.add_rounds(within(SECONDS / seconds, ROUNDS))?;
+        search.improve(&POWERS[POWERS.len() - 2..], 2 * CALLS)?;
     }
-    search.improve(&POWERS[POWERS.len() - 2..], 2 * CALLS)?;
 
     let mixture = search.hull.mixture(&search.point.variables);
     let mut matrices = vec![];

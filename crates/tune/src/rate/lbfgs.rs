@@ -15,11 +15,13 @@ const MEMORY: usize = 40;
 const LONGEST_MOVE: f64 = 1.0;
 /// A step must gain this share of what its slope promises.
 const SUFFICIENT_GAIN: f64 = 1e-4;
-/// A failed step is cut to this share, up to so many times.
+/// A failed step is cut to this share of its length.
 const CUT: f64 = 0.35;
+/// A direction is given up after this many cuts, which leave less than 1e-11 of the step.
 const MOST_CUTS: usize = 25;
-/// The descent ends once this many steps together have gained less than the second.
+/// The number of steps over which progress is judged.
 const WINDOW: usize = 20;
+/// The descent ends once the value falls by less than this in `WINDOW` steps.
 const LEAST_GAIN: f64 = 2e-5;
 
 pub struct Slope {
@@ -35,9 +37,12 @@ struct Secant {
 }
 
 /// Moves `point` downhill with at most about `most_calls` calls, and gives the calls made.
+///
+/// `precondition` multiplies a vector by a first estimate of the inverse Hessian, up to a scale.
 pub fn minimize(
     point: &mut Vec<f64>,
     most_calls: usize,
+    precondition: impl Fn(&mut [f64]),
     mut function: impl FnMut(&[f64]) -> Result<Option<Slope>>,
 ) -> Result<usize> {
     let mut calls = 1;
@@ -47,7 +52,7 @@ pub fn minimize(
     let mut secants = VecDeque::new();
     let mut values = vec![here.value];
     while calls < most_calls && !has_stalled(&values) {
-        let direction = direction(&here.gradient, &secants);
+        let direction = direction(&here.gradient, &secants, &precondition);
         let slope = dot(&direction, &here.gradient);
         let mut length = (LONGEST_MOVE / largest(direction.iter().copied())).min(1.0);
         let mut found = None;
@@ -89,7 +94,11 @@ fn has_stalled(values: &[f64]) -> bool {
 }
 
 /// Minus the gradient, times the estimate of the inverse Hessian. The newest secant is first.
-fn direction(gradient: &[f64], secants: &VecDeque<Secant>) -> Vec<f64> {
+fn direction(
+    gradient: &[f64],
+    secants: &VecDeque<Secant>,
+    precondition: impl Fn(&mut [f64]),
+) -> Vec<f64> {
     let mut direction: Vec<f64> = gradient.iter().map(|entry| -entry).collect();
     let mut shares = vec![];
     for secant in secants {
@@ -97,8 +106,11 @@ fn direction(gradient: &[f64], secants: &VecDeque<Secant>) -> Vec<f64> {
         add_multiple(&mut direction, -share, &secant.change);
         shares.push(share);
     }
+    precondition(&mut direction);
     if let Some(newest) = secants.front() {
-        let scale = newest.curvature / dot(&newest.change, &newest.change);
+        let mut image = newest.change.clone();
+        precondition(&mut image);
+        let scale = newest.curvature / dot(&newest.change, &image);
         for entry in &mut direction {
             *entry *= scale;
         }

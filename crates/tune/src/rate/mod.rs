@@ -4,7 +4,9 @@
 //! | module | job |
 //! |---|---|
 //! | `assumptions` | each operator's class as inequalities, and when no factor below 1 exists |
+//! | `multipliers` | the multipliers of those inequalities, and their first values |
 //! | `form` | a bound on the factor, smoothed, with its gradient |
+//! | `metric` | how far the multipliers can move in each direction |
 //! | `descent` | finds weights that contract, and descends on that bound |
 //! | `free` | does so in a `Family`, which is quick but heeds no constraints |
 //! | `hull` | does so over mixtures of designs that meet the spec's constraints |
@@ -20,6 +22,8 @@ pub mod free;
 pub mod guarantee;
 mod hull;
 mod lbfgs;
+mod metric;
+mod multipliers;
 mod nearest;
 mod room;
 #[cfg(test)]

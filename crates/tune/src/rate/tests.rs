@@ -5,7 +5,7 @@ use cabra_model::{Observer, OperatorClass, Spec, Structure};
 use rand::SeedableRng;
 
 use super::form::Form;
-use super::{free, guarantee, room};
+use super::{free, guarantee, multipliers, room};
 use crate::family::Family;
 use crate::plan::candidates;
 use crate::random::{Random, normals};
@@ -55,10 +55,7 @@ fn the_gradients_of_bound_and_barrier_match_finite_differences() {
     let form = Form::new(&copies, family.structure(), &family.circuit);
     let knobs = family.knobs();
     let weights = family.weights(&knobs.clone().moved(knobs.scales(), 2.0));
-    let inequalities = form.inequalities.iter();
-    let multipliers: Vec<f64> = inequalities
-        .map(|q| if q.is_main { 2.0 / q.cross } else { 0.05 })
-        .collect();
+    let multipliers = multipliers::first(&form.inequalities, &form.blocks);
     let random = &mut Random::seed_from_u64(1);
     let [z, v, taps, of_multipliers] = [&weights.z, &weights.v, &weights.taps, &multipliers]
         .map(|list| normals(random, list.len()));
