@@ -9,7 +9,7 @@ use crate::samples::pool::within;
 use crate::simulate::circuit::Weights;
 
 /// The powers of the p-norm, from smooth to sharp. A descent takes them in turn.
-pub const POWERS: [f64; 5] = [4.0, 16.0, 64.0, 256.0, 1024.0];
+pub const POWERS: [f64; 6] = [4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0];
 /// The scan for a start multiplies Z / alpha, from the operators' typical curvature, by e to each of
 /// these powers. The best weights lie between mu and L, times a factor that grows with the graph.
 const SCALES: std::ops::RangeInclusive<i32> = -15..=25;
@@ -78,7 +78,9 @@ impl<C: Chart> Descent<'_, C> {
         let weights = self.chart.weights(variables);
         let mut bound = self.form.bound(&weights, multipliers, power)?;
         if !C::IS_IN_RANGE {
-            bound.value += room::barrier(&self.form.blocks, &weights, &mut bound.by_weights)?;
+            let weight = self.form.barrier_weight(power);
+            bound.value +=
+                room::barrier(&self.form.blocks, &weights, weight, &mut bound.by_weights)?;
         }
         Some(bound)
     }
@@ -89,8 +91,6 @@ impl<C: Chart> Descent<'_, C> {
     }
 
     /// The best multiple of these variables' weights.
-    ///
-    /// All scales are tried, since rounding can pass for a factor just below 1 at an extreme one.
     pub fn start(&self, variables: &[f64]) -> Result<Point> {
         let multipliers = multipliers::first(&self.form.inequalities, &self.form.blocks);
         let mut candidates = vec![];

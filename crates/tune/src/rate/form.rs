@@ -12,6 +12,9 @@
 //! is ρ² / (1 - ρ²) = 1 / δ - 1, whose logarithm tells factors apart both near 0 and near 1. Its
 //! largest value over all eigenvalues is smoothed by a p-norm.
 //!
+//! P must also be positive definite where s = 0, and δ may give no sign that this is about to fail.
+//! A barrier, -ln det of that corner of P, keeps a descent from getting stuck at that boundary.
+//!
 //! The coordinates are x, then b, then s without its last entry.
 
 use cabra_conic::trailing_eigenpairs;
@@ -29,6 +32,10 @@ const NEGLIGIBLE_SHARE: f64 = 1e-9;
 /// Below this, ρ² is rounding error.
 const LEAST_ODDS: f64 = 1e-14;
 
+/// A barrier's weight, for all of its rows together, times the power of the p-norm. The bound that
+/// is reached is worse by about that weight, so it falls as the smoothing does.
+const BARRIER_TIMES_POWER: f64 = 0.1;
+
 /// A linear function of the coordinates.
 type Linear = Vec<(usize, f64)>;
 
@@ -43,7 +50,7 @@ pub struct Form {
 
 /// The bound at one point.
 pub struct Bound {
-    /// The logarithm of the p-norm.
+    /// The logarithm of the p-norm, plus the barriers.
     pub value: f64,
     /// The factor itself, with no smoothing.
     pub factor: f64,
@@ -86,6 +93,12 @@ impl Form {
         self.blocks.iter().map(of).sum()
     }
 
+    /// The weight of a barrier with one row for each copy of an operator.
+    pub fn barrier_weight(&self, power: f64) -> f64 {
+        let rows: usize = self.blocks.iter().map(Block::members).sum();
+        BARRIER_TIMES_POWER / power / rows as f64
+    }
+
     /// `multipliers` has their variables. `None` if they prove no factor below 1.
     pub fn bound(&self, weights: &Weights, multipliers: &[f64], power: f64) -> Option<Bound> {
         let combination = combine(&self.inequalities, multipliers);
@@ -114,7 +127,9 @@ impl Form {
             by_weights: self.zero_weights.clone(),
             by_multipliers: vec![0.0; multipliers.len()],
         };
+        let barrier_weight = self.barrier_weight(power);
         for (part, pairs) in &parts {
+            self.add_barrier(part, barrier_weight, &mut bound)?;
             for (&delta, vector) in pairs.values.iter().zip(pairs.vectors.chunks(part.order)) {
                 let share = term(delta) / total;
                 if share > NEGLIGIBLE_SHARE {
@@ -129,6 +144,22 @@ impl Form {
             }
         }
         Some(bound)
+    }
+
+    /// Adds `weight` times -ln det of P at s = 0. If that corner is L L', the gradient is the sum of
+    /// those of -P at the rows of L⁻¹.
+    fn add_barrier(&self, part: &Part, weight: f64, bound: &mut Bound) -> Option<()> {
+        let members = part.block.members();
+        let corner = part.p.view((0, 0), (members, members)).into_owned();
+        let factor = corner.cholesky()?;
+        bound.value -= weight * factor.ln_determinant();
+        let identity = Matrix::identity(members, members);
+        let inverse = factor.l_dirty().solve_lower_triangular(&identity)?;
+        let vectors = inverse.transpose().resize_vertically(part.order, 0.0);
+        for vector in vectors.as_slice().chunks(part.order) {
+            self.add_gradient(part, vector, weight, f64::INFINITY, bound);
+        }
+        Some(())
     }
 
     /// The metric of the multipliers' variables at a point. A subvector whose P is not positive
@@ -162,6 +193,7 @@ impl Form {
     }
 
     /// Adds `weight` times the gradient of δ s'V⁺s - P at an eigenvector, which is that of -ln δ.
+    /// A vector with s = 0 has an infinite δ.
     fn add_gradient(
         &self,
         part: &Part,
@@ -207,15 +239,17 @@ impl Form {
 /// One subvector's form at one point.
 struct Part<'a> {
     block: &'a Block,
-    weights: &'a Weights,
     combination: &'a Combination,
     order: usize,
     /// For each resolvent its a, and for each forward step its K x.
     fed: Vec<Linear>,
+    v: Matrix,
+    /// The matrix of P, less an allowance for rounding.
+    p: Matrix,
 }
 
 impl<'a> Part<'a> {
-    fn new(block: &'a Block, weights: &'a Weights, combination: &'a Combination) -> Self {
+    fn new(block: &'a Block, weights: &Weights, combination: &'a Combination) -> Self {
         let mut fed: Vec<Linear> = vec![vec![]; block.members()];
         let mut diagonal = vec![0.0; block.n];
         for link in &block.links {
@@ -230,29 +264,19 @@ impl<'a> Part<'a> {
             fed[row].push((row, -entry));
             fed[row].extend(state(block, row));
         }
-        Self {
-            block,
-            weights,
-            combination,
-            order: block.members() + block.n - 1,
-            fed,
-        }
-    }
 
-    /// The matrix of P, for the Laplacian V.
-    fn matrix(&self, v: &Matrix) -> Matrix {
-        let block = self.block;
-        let mut p = Matrix::zeros(self.order, self.order);
-        p.view_mut((0, 0), v.shape()).copy_from(&-v);
+        let order = block.members() + block.n - 1;
+        let v = block.laplacian(&weights.v);
+        let mut p = (-&v).resize(order, order, 0.0);
         for (member, &operator) in block.operators.iter().enumerate() {
             let own = [(member, 1.0)];
-            let fed = &self.fed[member][..];
+            let fed = &fed[member][..];
             let (input, output) = if member < block.n {
                 (&own[..], fed)
             } else {
                 (fed, &own[..])
             };
-            let sum = self.combination.sums[operator];
+            let sum = combination.sums[operator];
             add_product(&mut p, -sum.cross, input, output);
             add_product(&mut p, sum.input, input, input);
             add_product(&mut p, sum.output, output, output);
@@ -260,13 +284,24 @@ impl<'a> Part<'a> {
                 add_product(&mut p, 2.0, &state(block, member), &own);
             }
         }
-        p
+        // With large weights, rounding alone can make P seem positive definite. Its errors are of
+        // the order of this share of the diagonal.
+        let rounding = order as f64 * f64::EPSILON;
+        p.set_diagonal(&(p.diagonal() * (1.0 - rounding)));
+        Self {
+            block,
+            combination,
+            order,
+            fed,
+            v,
+            p,
+        }
     }
 
     /// The inner products under P⁻¹ of each member's input and output, in that order.
     fn gram(&self) -> Option<Matrix> {
         let block = self.block;
-        let factor = self.matrix(&block.laplacian(&self.weights.v)).cholesky()?;
+        let factor = self.p.clone().cholesky()?;
         let mut columns = Matrix::zeros(self.order, 2 * block.members());
         for (member, fed) in self.fed.iter().enumerate() {
             let (input, output) = (2 * member, 2 * member + 1);
@@ -285,12 +320,10 @@ impl<'a> Part<'a> {
     }
 
     fn eigenpairs(&self) -> Option<cabra_conic::Eigenpairs> {
-        let v = self.block.laplacian(&self.weights.v);
-        let p = self.matrix(&v);
         // Without the last s, V⁺ is the inverse of V without its last row and column.
         let tail = self.block.n - 1;
-        let grounded = v.view((0, 0), (tail, tail)).into_owned();
-        trailing_eigenpairs(p.as_slice(), self.order, grounded.as_slice(), tail)
+        let grounded = self.v.view((0, 0), (tail, tail)).into_owned();
+        trailing_eigenpairs(self.p.as_slice(), self.order, grounded.as_slice(), tail)
     }
 }
 

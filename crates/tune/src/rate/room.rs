@@ -12,14 +12,13 @@ use cabra_model::Matrix;
 use super::block::Block;
 use crate::simulate::circuit::Weights;
 
-/// The weight of -ln det R, for all of its rows together. The bound that is reached is worse by about
-/// this share, and the steps keep about this far from their limit.
-const WEIGHT: f64 = 1e-3;
-
-/// The barrier's value, after its gradient is added to `gradient`. `None` outside the range.
-pub fn barrier(blocks: &[Block], weights: &Weights, gradient: &mut Weights) -> Option<f64> {
-    let rows: usize = blocks.iter().map(Block::members).sum();
-    let weight = WEIGHT / rows as f64;
+/// `weight` times -ln det R, after its gradient is added to `gradient`. `None` outside the range.
+pub fn barrier(
+    blocks: &[Block],
+    weights: &Weights,
+    weight: f64,
+    gradient: &mut Weights,
+) -> Option<f64> {
     let mut value = 0.0;
     for block in blocks {
         // R is blind to adding a constant to x, so the first x is held at zero.

@@ -71,7 +71,7 @@ fn the_gradients_of_bound_and_barrier_match_finite_differences() {
         let bound = form.bound(&weights, &multipliers, 4.0).unwrap();
         let slope = along(&bound.by_weights) + dot(&bound.by_multipliers, &of_multipliers);
         let mut by_weights = form.zero_weights.clone();
-        let barrier = room::barrier(&form.blocks, &weights, &mut by_weights).unwrap();
+        let barrier = room::barrier(&form.blocks, &weights, 1.0, &mut by_weights).unwrap();
         [(bound.value, slope), (barrier, along(&by_weights))]
     };
     let [below, here, above] = [-STEP, 0.0, STEP].map(values_and_slopes);
