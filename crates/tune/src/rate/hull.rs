@@ -146,6 +146,8 @@ struct Search<'a> {
     projector: Projector<'a>,
     hull: Hull<'a>,
     point: Point,
+    /// The hull's first design alone, at its best steps. The rounds may end at a worse local optimum.
+    unmixed: Point,
 }
 
 /// The estimated seconds of one round. Its SDP has weights of W beside those of Z.
@@ -179,9 +181,7 @@ pub fn best(spec: &Spec, starts: &Starts, options: &DesignOptions) -> Result<Fou
         options,
     };
     let mut search = Search::from_design(form, projector, starts.first)?;
-    if starts.is_fixed {
-        search.improve(&POWERS, affordable_calls(form))?;
-    } else {
+    if !starts.is_fixed {
         if let Some(free) = starts.free {
             search.add_nearest_to(free)?;
         }
@@ -189,17 +189,20 @@ pub fn best(spec: &Spec, starts: &Starts, options: &DesignOptions) -> Result<Fou
         search.add_rounds(within(SECONDS / seconds, ROUNDS))?;
         search.improve(&POWERS[POWERS.len() - 2..], 2 * CALLS)?;
     }
+    let point = if search.point.factor < search.unmixed.factor {
+        &search.point
+    } else {
+        &search.unmixed
+    };
 
-    let mixture = search.hull.mixture(&search.point.variables);
+    let mixture = search.hull.mixture(&point.variables);
     let mut matrices = vec![];
     for [z, w, k, q] in blocks.iter().map(|block| block.matrices(&mixture)) {
         matrices.push(Matrices::new(z, w, k, q)?);
     }
-    let (alpha, gamma) = steps(&search.point.variables);
+    let (alpha, gamma) = steps(&point.variables);
     let parameters = Parameters::new(structure.clone(), matrices)?;
-    Ok(search
-        .point
-        .found(parameters.with_steps(Some(alpha), Some(gamma))?))
+    Ok(point.found(parameters.with_steps(Some(alpha), Some(gamma))?))
 }
 
 fn weights_of(form: &Form, parameters: &Parameters) -> Weights {
@@ -220,20 +223,22 @@ impl<'a> Search<'a> {
         variables[0] = -likely_alpha(design).ln();
         variables[1] = 0.0;
         let observer = &projector.options.observer;
-        let point = Descent {
+        let descent = Descent {
             form,
             chart: &hull,
             observer,
-        }
-        .start(&variables)?;
-        let mut search = Self {
+        };
+        let mut point = descent.start(&variables)?;
+        descent.improve(&mut point, &POWERS[..1], CALLS)?;
+        let mut unmixed = point.clone();
+        descent.improve(&mut unmixed, &POWERS, affordable_calls(form))?;
+        Ok(Self {
             form,
             projector,
             hull,
             point,
-        };
-        search.improve(&POWERS[..1], CALLS)?;
-        Ok(search)
+            unmixed,
+        })
     }
 
     fn descent(&self) -> Descent<'_, Hull<'a>> {
@@ -263,7 +268,7 @@ impl<'a> Search<'a> {
         let units = units(&self.form.blocks, &target);
         if let Some(design) = self.projector.nearest(&target, &units)? {
             let other = Self::from_design(self.form, Projector { ..self.projector }, &design)?;
-            if other.point.factor < self.point.factor {
+            if other.unmixed.factor < self.unmixed.factor {
                 *self = other;
             }
         }
