@@ -238,7 +238,7 @@ fn it_never_loses_to_unit_weights_at_their_best_steps() {
 #[test]
 fn it_never_loses_to_a_closed_form_where_operators_differ() {
     for operators in [
-        "resolvents: [{mu: 1, lipschitz: 3}, {lipschitz: 1e5}, {}, {lipschitz: 0}]",
+        "resolvents: [{mu: 1, lipschitz: 3}, {lipschitz: 1e5}, {}, {lipschitz: 1e-9}]",
         "resolvents: [{}, {lipschitz: 10}, {lipschitz: 1e4}], forwards: [{beta: 1e-5, mu: 1}]",
         "subvectors: 2, resolvents: [{mu: 1, lipschitz: 1e5}, {lipschitz: 50}, \
          {uses: [2], mu: 100, lipschitz: 1e3, class: convex}]",

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use cabra_conic::{self as conic, Cone, Precision, Program, Solution};
 use cabra_model::internal::ParametersExt;
-use cabra_model::{Observer, Parameters, Progress, Result, Stage, text};
+use cabra_model::{Matrix, Observer, Parameters, Progress, Result, Stage, text};
 
 use block::Block;
 pub use class::Class;
@@ -89,8 +89,12 @@ pub fn contraction(
     // The gap bounds the square from below only. A point that misses the constraints a little may
     // undercut it.
     let square = 1.0 + solution.objective;
-    let undercut =
-        solution.error * solution.objective.abs().max(unknowns.pace) + ROUNDING * square.max(1.0);
+    let miss = if is_feasible(&program, &solution.point) {
+        0.0
+    } else {
+        solution.error
+    };
+    let undercut = miss * solution.objective.abs().max(unknowns.pace) + ROUNDING * square.max(1.0);
     let root = |square: f64| square.max(0.0).sqrt();
     let factor = root(square);
     let least = root(square - solution.gap - undercut);
@@ -99,6 +103,17 @@ pub fn contraction(
         factor,
         error: (factor - least).max(most - factor),
         gamma,
+    })
+}
+
+/// Whether the point meets every constraint, and so proves its factor. Each constraint is a
+/// symmetric matrix, or a multiplier as a matrix of order one.
+fn is_feasible(program: &Program, point: &[f64]) -> bool {
+    program.constraints().iter().all(|(_, constraint)| {
+        let (order, _) = constraint.shape();
+        let upper = Matrix::from_vec(order, order, constraint.at(point));
+        // The factorisation reads only the lower triangle.
+        upper.transpose().cholesky().is_some()
     })
 }
 

@@ -7,7 +7,7 @@ use cabra_model::{Error, OperatorClass, Result, Structure, text};
 /// the best multiplier is infinite.
 const LEAST_CONDITION: f64 = 1.0 + 1e-4;
 /// The search takes a resolvent's Lipschitz constant to be at least this share of the least positive
-/// mu of any operator. Its inequalities divide by that constant, which may be 0.
+/// mu of any operator. Its inequalities divide by that constant, so a tiny one would swamp the rest.
 const LEAST_LIPSCHITZ_OVER_MU: f64 = 1e-4;
 
 /// `cross` x a - `input` x² - `output` a², for differences x of inputs and a of outputs.

@@ -168,7 +168,7 @@ impl Form {
         let combination = combine(&self.inequalities, multipliers);
         let mut terms = vec![];
         for block in &self.blocks {
-            let Some(gram) = Part::new(block, weights, &combination).gram() else {
+            let Some(gram) = Part::new(block, weights, &combination).gram(weights) else {
                 continue;
             };
             // Each variable's place, its member, and its derivative as a matrix on input and output.
@@ -298,10 +298,13 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// The inner products under P⁻¹ of each member's input and output, in that order.
-    fn gram(&self) -> Option<Matrix> {
+    /// The inner products under (P + Z)⁻¹ of each member's input and output, in that order.
+    fn gram(&self, weights: &Weights) -> Option<Matrix> {
         let block = self.block;
-        let factor = self.p.clone().cholesky()?;
+        let z = block
+            .laplacian(&weights.z)
+            .resize(self.order, self.order, 0.0);
+        let factor = (z + &self.p).cholesky()?;
         let mut columns = Matrix::zeros(self.order, 2 * block.members());
         for (member, fed) in self.fed.iter().enumerate() {
             let (input, output) = (2 * member, 2 * member + 1);

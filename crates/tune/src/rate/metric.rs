@@ -8,6 +8,9 @@
 //! H[i, j] = trace(P⁻¹ Pᵢ P⁻¹ Pⱼ),   where Pᵢ is the derivative of P by variable i.
 //! ```
 //!
+//! P is taken with x'Z x added. Where the copies of x differ, other weights can make room, so a
+//! boundary that is near in such a direction should not hold the multipliers still.
+//!
 //! The metric is I + H, so that a variable which hardly matters keeps the unit of a logarithm.
 
 use cabra_model::Matrix;
