@@ -166,6 +166,9 @@ fn the_units_of_the_constants_do_not_change_the_factor() {
 /// The least factor of these matrices over alpha, with gamma at its best in the proven range.
 fn at_best_steps(parameters: &Parameters, first_alpha: f64) -> f64 {
     let factor_at = |alpha: f64| {
+        if parameters.gamma_limit(alpha) <= 0.0 {
+            return f64::INFINITY;
+        }
         let mut options = AnalyzeOptions::default();
         options.alpha = Some(alpha);
         let mut analysis = cabra::analyze(parameters, &options).unwrap();
@@ -240,6 +243,8 @@ fn it_never_loses_to_a_closed_form_where_operators_differ() {
     for operators in [
         "resolvents: [{mu: 1, lipschitz: 3}, {lipschitz: 1e5}, {}, {lipschitz: 1e-9}]",
         "resolvents: [{}, {lipschitz: 10}, {lipschitz: 1e4}], forwards: [{beta: 1e-5, mu: 1}]",
+        "resolvents: [{lipschitz: 300}, {}, {mu: 1, lipschitz: 9, class: convex}], \
+         forwards: [{beta: 1e-5, mu: 1}, {beta: 0.01, mu: 1}]",
         "subvectors: 2, resolvents: [{mu: 1, lipschitz: 1e5}, {lipschitz: 50}, \
          {uses: [2], mu: 100, lipschitz: 1e3, class: convex}]",
     ] {
