@@ -78,7 +78,7 @@ impl<'a> Iteration<'a> {
             hosted: Hosted::new(problem, structure, &wiring, &layout, exchange)?,
             sweep: Sweep::new(&layout),
             reduced,
-            residual: Residual::new(&layout),
+            residual: Residual::new(&layout, options.tolerance),
             solution: zeros(&dimensions),
             loads,
             observed: Observed::new(structure, &layout),
@@ -110,8 +110,8 @@ impl<'a> Iteration<'a> {
     /// the copies lie from their mean, and how far the operators' values are from summing to zero.
     /// Each is a largest entry, with its rounding error, relative to the size of the mean or of the
     /// values. Where that size is near zero, a size of the problem's own takes its place. To find
-    /// it, each operator is called once more in the whole run, at the origin. After a warm start
-    /// that is always done.
+    /// it, each operator is called once more in the whole run, at the origin. That is also done before
+    /// a residual within the options' tolerance is given, if some operator has no value.
     ///
     /// The residual is infinite once a number is not finite, or if an operator fails.
     /// [`try_sweep`](Self::try_sweep) gives that operator's error.

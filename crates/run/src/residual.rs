@@ -50,6 +50,8 @@ pub struct Measure {
     pub rounding_of_values: f64,
     /// See [`Sweep::disagreement`].
     pub disagreement: f64,
+    /// The change in the sum of the values since the last measure, relative to that sum.
+    pub swing: f64,
 }
 
 impl Measure {
@@ -59,6 +61,7 @@ impl Measure {
         rounding_of_copies: 0.0,
         rounding_of_values: 0.0,
         disagreement: 0.0,
+        swing: 0.0,
     };
 }
 
@@ -74,7 +77,9 @@ struct Sizes {
     /// Of the metric.
     metric: f64,
     value: f64,
-    /// Of the inverse of a settled value's size.
+    /// Of the inverse of a value's size.
+    inverse_of_least: f64,
+    /// The same, among the values that have settled.
     inverse_of_settled: f64,
 }
 
@@ -116,12 +121,15 @@ pub struct Residual {
     measured: usize,
     /// The size of the copies in the first sweep.
     first_size: f64,
-    is_warm: bool,
+    /// The sums of the values in the sweep that was measured before.
+    last_totals: Vec<f64>,
+    /// The residual at which the run may end.
+    tolerance: f64,
     origin: Option<Origin>,
 }
 
 impl Residual {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, tolerance: f64) -> Self {
         Self {
             shares: layout.shares(),
             sums: vec![0.0; 2 * layout.solution_length() + 1],
@@ -129,7 +137,8 @@ impl Residual {
             spread: Past::default(),
             measured: 0,
             first_size: 0.0,
-            is_warm: false,
+            last_totals: vec![0.0; layout.solution_length()],
+            tolerance,
             origin: None,
         }
     }
@@ -137,7 +146,6 @@ impl Residual {
     /// Forgets the sweeps so far, since a warm start has replaced the state.
     pub fn restart(&mut self) {
         self.measured = 0;
-        self.is_warm = true;
     }
 
     /// The mean of each subvector's copies in the last sweep that was measured, end to end.
@@ -185,16 +193,6 @@ impl Residual {
 
         let error_of_x = f64::EPSILON * sizes.input;
         let error_of_values = f64::EPSILON * sizes.weighted_input;
-        let mut rounding_of_values = ratio(error_of_values, unit_of_values);
-        if self.is_warm {
-            // A start near the solution gives a faint operator a value that rounding hides.
-            let noise = FEW_DIGITS * error_of_values;
-            let lost =
-                (wiring.order.iter()).filter(|&&operator| self.values[operator].now <= noise);
-            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
-            let own = origin.least_value(unit_of_x, lost, hosted)?;
-            rounding_of_values = rounding_of_values.max(ratio(error_of_values, own));
-        }
         // Independent rounding errors add up as the root of their number.
         let roundings = ROUNDINGS * (layout.copies.operators() as f64).sqrt();
         if size_of_copies <= roundings * error_of_x {
@@ -205,15 +203,33 @@ impl Residual {
         let unexplained = (imbalance - roundings * error_of_values).max(0.0);
         let ratios = [
             ratio(sizes.spread + error_of_x, unit_of_x),
-            ratio(imbalance, unit_of_values) + rounding_of_values,
+            ratio(imbalance + error_of_values, unit_of_values),
             (unexplained * sizes.inverse_of_settled / LEEWAY).min(1.0),
         ];
-        Ok(Measure {
+        let totals = &self.sums[length..2 * length];
+        let changes = (totals.iter().zip(&self.last_totals)).map(|(now, last)| now - last);
+        let mut measure = Measure {
             residual: largest(ratios),
             rounding_of_copies: ratio(error_of_x, unit_of_x),
-            rounding_of_values,
+            rounding_of_values: ratio(error_of_values, unit_of_values),
             disagreement: self.sums[2 * length],
-        })
+            swing: ratio(largest(changes), imbalance),
+        };
+        self.last_totals.copy_from_slice(totals);
+
+        // Near its own zero, a faint operator has a value that rounding hides.
+        let hidden = FEW_DIGITS * error_of_values;
+        if measure.residual <= self.tolerance && sizes.inverse_of_least.recip() <= hidden {
+            let silent = (wiring.order.iter()).filter(|&&at| self.values[at].now <= hidden);
+            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let rounding = ratio(
+                error_of_values,
+                origin.least_value(unit_of_x, silent, hosted)?,
+            );
+            measure.rounding_of_values = measure.rounding_of_values.max(rounding);
+            measure.residual = measure.residual.max(rounding);
+        }
+        Ok(measure)
     }
 
     /// Sets the sums, and gives the sizes, each over all processes.
@@ -245,6 +261,7 @@ impl Residual {
                 sizes.inverse_of_settled = sizes.inverse_of_settled.max(value.now.recip());
             }
             sizes.value = sizes.value.max(value.now);
+            sizes.inverse_of_least = sizes.inverse_of_least.max(value.now.recip());
             if layout.is_resolvent(operator) {
                 for copy in layout.copies.of(operator) {
                     let means = &self.sums[layout.solution_span_of(copy)];
@@ -308,6 +325,7 @@ impl Sizes {
             &mut self.weighted_input,
             &mut self.metric,
             &mut self.value,
+            &mut self.inverse_of_least,
             &mut self.inverse_of_settled,
         ];
         let mut all = fields.each_ref().map(|field| **field);
