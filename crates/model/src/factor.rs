@@ -35,7 +35,7 @@ fn singular() -> Error {
         ErrorKind::Invalid,
         "W has no factor M: it is not positive definite on the complement of 1",
     )
-    .with_help("`cabra verify` says why")
+    .with_help("`verify` says why")
 }
 
 /// Factors W without its last row and column. M 1 = 0 then gives M's last column.

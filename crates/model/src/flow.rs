@@ -1,13 +1,16 @@
-//! Who sends what to whom in one iteration.
+//! Who sends what to whom in one sweep: the [`Wiring`] without its weights.
 
 use std::collections::{BTreeSet, HashMap};
 
+use crate::copies::Copies;
+use crate::order;
 use crate::parameters::Parameters;
 use crate::structure::Structure;
+use crate::wiring::{self, Wiring};
 
 /// One subvector of one operator's output, on its way to another operator.
 ///
-/// Operators are numbered resolvents first, then forward steps.
+/// Operators are numbered as the structure lists them: resolvents first, then forward steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Message {
     /// The operator that computed it.
@@ -68,51 +71,38 @@ impl Hosts {
     }
 }
 
-/// Every message of one iteration, from the non-zero entries of the parameters.
+/// Every message of one sweep, as the [`Wiring`] has them, sorted by subvector and sender.
 pub fn messages(parameters: &Parameters) -> Vec<Message> {
     let structure = parameters.structure();
-    let n = structure.resolvents().len();
-    let cutoffs = parameters.cutoffs();
+    let copies = Copies::new(structure);
+    let wiring = Wiring::new(parameters, &copies, 1.0, 1.0);
+    let rows = order::inverse(&structure.order());
+    let operator_of = |copy: usize| {
+        let in_problem = copies.operator_of[copy];
+        *rows.get(in_problem).unwrap_or(&in_problem)
+    };
     let mut messages = vec![];
-    for (subvector, x) in parameters.matrices().enumerate() {
-        let message = |from, to, urgent| Message {
-            from,
-            to,
-            subvector,
+    for receiver in 0..copies.count() {
+        let message = |sender: &usize, urgent| Message {
+            from: operator_of(*sender),
+            to: operator_of(receiver),
+            subvector: copies.subvector_of[receiver],
             urgent,
         };
-        let users = structure.resolvents_of(subvector);
-        for (s, &i) in users.iter().enumerate() {
-            for (r, &other) in users.iter().enumerate() {
-                let is_in_l = r > s && x.z()[(r, s)] != 0.0;
-                let is_in_w = r != s && x.w()[(r, s)] != 0.0;
-                if is_in_l || is_in_w {
-                    messages.push(message(i, other, is_in_l));
-                }
-            }
-            for (t, &j) in structure.forwards_of(subvector).iter().enumerate() {
-                if i < cutoffs[j] && x.k()[(t, s)] != 0.0 {
-                    messages.push(message(i, n + j, true));
-                } else if i >= cutoffs[j] && x.q()[(s, t)] != 0.0 {
-                    messages.push(message(n + j, i, true));
-                }
-            }
-        }
+        let (urgent, _) = wiring.inputs_of(receiver);
+        messages.extend(urgent.iter().map(|sender| message(sender, true)));
+        let (all, _) = wiring.updates_of(receiver);
+        let others = all.iter().filter(|d| urgent.binary_search(d).is_err());
+        messages.extend(others.map(|sender| message(sender, false)));
     }
+    messages.sort_unstable_by_key(|message| (message.subvector, message.from, message.to));
     messages
 }
 
 /// The operators in the order of evaluation: each forward step right after its cutoff.
 pub fn evaluation_order(parameters: &Parameters) -> Vec<usize> {
     let n = parameters.structure().resolvents().len();
-    let cutoffs = parameters.cutoffs();
-    let mut order: Vec<usize> = (0..n + cutoffs.len()).collect();
-    // Resolvents take the odd slots, and forward steps the even ones between them.
-    order.sort_by_key(|&operator| match operator.checked_sub(n) {
-        None => 2 * operator + 1,
-        Some(j) => 2 * cutoffs[j],
-    });
-    order
+    wiring::evaluation_order(n, &parameters.cutoffs())
 }
 
 /// The operators' names, resolvents first.

@@ -20,6 +20,7 @@ mod parameters;
 mod pattern;
 mod relays;
 pub mod scaled;
+pub mod sparse;
 mod spec;
 pub mod spectrum;
 mod step_range;
@@ -40,6 +41,7 @@ pub use operator::{Forward, OperatorClass, Resolvent};
 pub use order::Order;
 pub use parameters::Parameters;
 pub use pattern::Pattern;
+pub use sparse::SparseMatrix;
 pub use spec::Spec;
 pub use structure::Structure;
 pub use wiring::Wiring;
@@ -54,6 +56,7 @@ pub mod internal {
     pub use crate::network::NetworkExt;
     pub use crate::order::inverse as inverse_permutation;
     pub use crate::parameters::ParametersExt;
+    pub use crate::sparse::SparseExt;
     pub use crate::spec::SpecExt;
     pub use crate::structure::StructureExt;
 }

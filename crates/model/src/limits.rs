@@ -25,7 +25,7 @@ pub const USES: Limit = Limit {
     most: 5_000_000,
     what: "pairs of an operator and a subvector that it uses",
 };
-/// Resolvents, or forward steps, that share one subvector.
+/// Resolvents, or forward steps, that share one subvector whose matrices are held dense.
 pub const ORDER: Limit = Limit {
     most: 4_000,
     what: "resolvents or forward steps on one subvector",

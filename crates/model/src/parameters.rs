@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::matrices::{Matrices, MatricesExt};
+use crate::sparse::SparseExt;
 use crate::step_range::StepRange;
 use crate::structure::{Structure, StructureExt};
 use crate::text;
@@ -214,7 +215,7 @@ impl ParametersExt for Parameters {
 fn check_users(structure: &Structure, k: usize, matrices: &Matrices) -> Result<()> {
     let n = structure.resolvents_of(k).len();
     let m = structure.forwards_of(k).len();
-    let (rows, columns) = matrices.k().shape();
+    let (rows, columns) = matrices.sparse_k().shape();
     if rows == m && columns == n {
         return Ok(());
     }
@@ -239,12 +240,18 @@ struct Identity {
 
 impl Identity {
     fn of(x: &Matrices, betas: &[f64]) -> Self {
-        let matrices = [x.z(), x.w(), x.k(), x.q()].into_iter().chain(x.m());
-        let entries = matrices.flatten().chain(betas);
+        let mut bits: Vec<u64> = betas.iter().map(|beta| beta.to_bits()).collect();
+        let matrices = [x.sparse_z(), x.sparse_w(), x.sparse_k(), x.sparse_q()];
+        for matrix in matrices.into_iter().chain(x.sparse_m()) {
+            bits.extend([matrix.rows() as u64, matrix.nnz() as u64]);
+            for (row, column, entry) in matrix.entries() {
+                bits.extend([(row * matrix.cols() + column) as u64, entry.to_bits()]);
+            }
+        }
         Self {
-            shape_of_k: x.k().shape(),
+            shape_of_k: x.sparse_k().shape(),
             w_from_m: x.w_from_m(),
-            bits: entries.map(|entry| entry.to_bits()).collect(),
+            bits,
         }
     }
 }

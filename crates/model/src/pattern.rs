@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use crate::components::components;
-use crate::dense::Matrix;
 use crate::error::{Error, Result};
-use crate::matrices::Matrices;
+use crate::matrices::{Matrices, MatricesExt};
 use crate::network::NetworkExt;
+use crate::sparse::{SparseExt, SparseMatrix};
 use crate::structure::{Structure, StructureExt};
 use crate::{relays, text};
 
@@ -66,15 +66,16 @@ impl Pattern {
 
     /// The pattern of the non-zero entries.
     pub fn of(matrices: &Matrices) -> Self {
-        let (m, n) = matrices.k().shape();
-        let reads = |t| (0..n).filter(|&s| matrices.k()[(t, s)] != 0.0).collect();
-        let writes = |t| (0..n).filter(|&s| matrices.q()[(s, t)] != 0.0).collect();
+        let columns_of_rows = |x: &SparseMatrix| {
+            let rows = 0..x.rows();
+            rows.map(|t| x.row_slices(t).0.to_vec()).collect()
+        };
         Self {
-            n,
-            z: links_of(matrices.z()),
-            w: links_of(matrices.w()),
-            reads: (0..m).map(reads).collect(),
-            writes: (0..m).map(writes).collect(),
+            n: matrices.sparse_z().rows(),
+            z: matrices.sparse_z().links(),
+            w: matrices.sparse_w().links(),
+            reads: columns_of_rows(matrices.sparse_k()),
+            writes: columns_of_rows(matrices.writes()),
         }
     }
 
@@ -156,19 +157,6 @@ impl<'a> Sites<'a> {
         near.sort_unstable();
         near
     }
-}
-
-/// The pairs (a, b) with a < b at which `x` or its transpose is not zero, sorted.
-fn links_of(x: &Matrix) -> Vec<(usize, usize)> {
-    let mut links = vec![];
-    for a in 0..x.nrows() {
-        for b in a + 1..x.nrows() {
-            if x[(b, a)] != 0.0 || x[(a, b)] != 0.0 {
-                links.push((a, b));
-            }
-        }
-    }
-    links
 }
 
 fn is_connected_without_blocks(structure: &Structure, k: usize) -> bool {

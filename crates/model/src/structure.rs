@@ -61,13 +61,10 @@ impl Structure {
         Ok(structure)
     }
 
-    /// Refuses a subvector with fewer than two resolvents, and matrices past the limits.
+    /// Refuses a subvector with fewer than two resolvents.
     fn check_index_sets(&self) -> Result<()> {
-        let mut entries: usize = 0;
         for (k, name) in self.subvectors.iter().enumerate() {
-            let n = self.resolvents_of(k).len();
-            let m = self.forwards_of(k).len();
-            if n < 2 {
+            if self.resolvents_of(k).len() < 2 {
                 let who = match self.resolvent_names(k).first() {
                     Some(only) => format!("only {only}"),
                     None => "no resolvent".into(),
@@ -78,11 +75,8 @@ impl Structure {
                     "add {name} to `uses` of another resolvent; a zero operator will do"
                 )));
             }
-            limits::ORDER.check(n.max(m))?;
-            // Z and W have n² entries each, and K and Q have n m.
-            entries = entries.saturating_add(2 * n * (n + m));
         }
-        limits::ENTRIES.check(entries)
+        Ok(())
     }
 
     /// `n` resolvents and a forward step for each beta, all on `p` subvectors, with the names that
@@ -216,6 +210,8 @@ impl Structure {
 
 /// The index arithmetic that only this project's crates need.
 pub trait StructureExt: Sized {
+    /// Refuses a structure whose matrices are too large to be held dense.
+    fn check_dense(&self) -> Result<()>;
     /// The position in the network of an operator's `node`.
     fn site(&self, node: &Option<String>) -> Option<usize>;
     /// Settles a forward step's cutoff and node.
@@ -246,6 +242,17 @@ pub trait StructureExt: Sized {
 }
 
 impl StructureExt for Structure {
+    fn check_dense(&self) -> Result<()> {
+        let mut entries: usize = 0;
+        for (resolvents, forwards) in self.resolvents_of.iter().zip(&self.forwards_of) {
+            let (n, m) = (resolvents.len(), forwards.len());
+            limits::ORDER.check(n.max(m))?;
+            // Z and W have n² entries each, and K and Q have n m.
+            entries = entries.saturating_add(2 * n * (n + m));
+        }
+        limits::ENTRIES.check(entries)
+    }
+
     fn site(&self, node: &Option<String>) -> Option<usize> {
         self.network.as_ref()?.position(node.as_ref()?)
     }

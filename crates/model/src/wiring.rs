@@ -12,11 +12,9 @@
 //!
 //! Each line holds for every subvector that the operator uses, with that subvector's matrices.
 
-use sprs::{CsMat, TriMat};
-
 use crate::copies::Copies;
-use crate::flow;
 use crate::parameters::Parameters;
+use crate::sparse::{SparseExt, SparseMatrix};
 
 /// The weights of a sweep, between [`Copies`]. A row receives, and a column sends.
 #[derive(Clone, Debug)]
@@ -27,9 +25,9 @@ pub struct Wiring {
     pub diagonal: Vec<f64>,
     /// The weights on outputs of the same sweep: 2 L / alpha and -Q for a resolvent, and K for a
     /// forward step. An entry on the wrong side of a cutoff is left out.
-    pub inputs: CsMat<f64>,
+    pub inputs: SparseMatrix,
     /// gamma W / alpha, without its diagonal.
-    pub updates: CsMat<f64>,
+    pub updates: SparseMatrix,
     /// The row sums of gamma W / alpha, which are zero in valid parameters.
     pub row_sums: Vec<f64>,
 }
@@ -42,32 +40,40 @@ impl Wiring {
         let of_resolvents = copies.of_resolvents().len();
         let mut diagonal = vec![0.0; of_resolvents];
         let mut row_sums = vec![0.0; of_resolvents];
-        let mut inputs = TriMat::new((copies.count(), copies.count()));
-        let mut updates = TriMat::new((of_resolvents, of_resolvents));
+        let mut inputs = vec![];
+        let mut updates = vec![];
         for (k, x) in parameters.matrices().enumerate() {
             let rows = copies.of_rows(structure, k);
             let steps = copies.of_steps(structure, k);
             let runs_before = |s: usize, t: usize| {
                 structure.resolvents_of(k)[s] < cutoffs[structure.forwards_of(k)[t]]
             };
-            for (r, c, z) in entries(x.z()) {
+            for (r, c, z) in x.sparse_z().entries() {
                 if r == c {
                     diagonal[rows[r]] = z / alpha;
                 } else if r > c {
-                    inputs.add_triplet(rows[r], rows[c], -2.0 * (z / alpha));
+                    inputs.push((rows[r], rows[c], -2.0 * (z / alpha)));
                 }
             }
-            for (r, c, w) in entries(x.w()) {
+            for (r, c, w) in x.sparse_w().entries() {
                 row_sums[rows[r]] += w;
                 if r != c {
-                    updates.add_triplet(rows[r], rows[c], gamma * (w / alpha));
+                    updates.push((rows[r], rows[c], gamma * (w / alpha)));
                 }
             }
-            for (t, s, weight) in entries(x.k()).filter(|&(t, s, _)| runs_before(s, t)) {
-                inputs.add_triplet(steps[t], rows[s], weight);
+            for (t, s, weight) in x
+                .sparse_k()
+                .entries()
+                .filter(|&(t, s, _)| runs_before(s, t))
+            {
+                inputs.push((steps[t], rows[s], weight));
             }
-            for (s, t, weight) in entries(x.q()).filter(|&(s, t, _)| !runs_before(s, t)) {
-                inputs.add_triplet(rows[s], steps[t], -weight);
+            for (s, t, weight) in x
+                .sparse_q()
+                .entries()
+                .filter(|&(s, t, _)| !runs_before(s, t))
+            {
+                inputs.push((rows[s], steps[t], -weight));
             }
         }
         for sum in &mut row_sums {
@@ -76,12 +82,12 @@ impl Wiring {
 
         let positions = structure.order();
         let in_problem = |operator: usize| *positions.get(operator).unwrap_or(&operator);
-        let order = flow::evaluation_order(parameters);
+        let order = evaluation_order(positions.len(), &cutoffs);
         Self {
             order: order.into_iter().map(in_problem).collect(),
             diagonal,
-            inputs: inputs.to_csr(),
-            updates: updates.to_csr(),
+            inputs: SparseMatrix::from_entries((copies.count(), copies.count()), inputs),
+            updates: SparseMatrix::from_entries((of_resolvents, of_resolvents), updates),
             row_sums,
         }
     }
@@ -89,26 +95,23 @@ impl Wiring {
     /// The copies that feed `copy` within a sweep, and their weights.
     #[inline(always)]
     pub fn inputs_of(&self, copy: usize) -> (&[usize], &[f64]) {
-        row(&self.inputs, copy)
+        self.inputs.row_slices(copy)
     }
 
     /// The other copies that update the state of `copy` after a sweep, and their weights.
     #[inline(always)]
     pub fn updates_of(&self, copy: usize) -> (&[usize], &[f64]) {
-        row(&self.updates, copy)
+        self.updates.row_slices(copy)
     }
 }
 
-fn entries(x: &crate::Matrix) -> impl Iterator<Item = (usize, usize, f64)> {
-    let all = x.iter().enumerate().filter(|(_, value)| **value != 0.0);
-    all.map(|(at, &value)| (at % x.nrows(), at / x.nrows(), value))
-}
-
-/// The columns and the values of one row's entries. A row past the last has none.
-#[inline(always)]
-pub fn row(rows: &CsMat<f64>, row: usize) -> (&[usize], &[f64]) {
-    match rows.outer_view(row) {
-        Some(row) => row.into_raw_storage(),
-        None => (&[], &[]),
-    }
+/// The `n` resolvents by their rows, and the forward steps from `n` on, each right after its cutoff.
+pub(crate) fn evaluation_order(n: usize, cutoffs: &[usize]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..n + cutoffs.len()).collect();
+    // Resolvents take the odd slots, and forward steps the even ones between them.
+    order.sort_by_key(|&operator| match operator.checked_sub(n) {
+        None => 2 * operator + 1,
+        Some(j) => 2 * cutoffs[j],
+    });
+    order
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use cabra_model::wiring::row;
+use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::{Factorization, Parameters, Result};
 use sprs::{CsMat, TriMat};
 
@@ -21,6 +21,9 @@ pub struct Reduced {
 
 impl Reduced {
     pub fn new(parameters: &Parameters, layout: &Layout) -> Result<Self> {
+        parameters.structure().check_dense().map_err(|error| {
+            error.with_help("the reduced form needs a dense factor of W: use the expanded form")
+        })?;
         let height = layout.copies.of_resolvents().len() - layout.copies.subvectors;
         let mut rows = TriMat::new((height, layout.length()));
         let mut pivots = vec![];
@@ -60,7 +63,7 @@ impl Reduced {
     /// Adds `sign` × row `r`'s share of M'z to `state`.
     fn scatter(&self, r: usize, sign: f64, state: &mut [f64]) {
         let z = &self.z[self.spans[r].clone()];
-        let (starts, weights) = row(&self.rows, r);
+        let (starts, weights) = self.rows.row_slices(r);
         for (&start, weight) in starts.iter().zip(weights) {
             add_multiple(&mut state[start..], sign * weight, z);
         }
@@ -82,7 +85,7 @@ impl Reduced {
     /// Adds `step` × M x to z.
     pub fn update(&mut self, step: f64, x: &[f64]) {
         for (r, span) in self.spans.iter().enumerate() {
-            let (starts, weights) = row(&self.rows, r);
+            let (starts, weights) = self.rows.row_slices(r);
             for (&start, weight) in starts.iter().zip(weights) {
                 add_multiple(&mut self.z[span.clone()], step * weight, &x[start..]);
             }
