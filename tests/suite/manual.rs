@@ -164,12 +164,3 @@ fn every_key_of_the_schema_is_in_the_manual() {
         }
     }
 }
-
-#[test]
-fn the_binary_imports_nothing_from_the_inner_crates() {
-    for entry in std::fs::read_dir(root().join("crates/cli/src/bin/cabra/commands")).unwrap() {
-        let path = entry.unwrap().path();
-        let source = std::fs::read_to_string(&path).unwrap();
-        assert!(!source.contains("cabra_"), "{}", path.display());
-    }
-}

@@ -47,56 +47,9 @@
 //! Positions in this API count from 0, though files and messages count from 1. To set an option,
 //! start from `Default::default()` and assign to its field.
 //!
+//! The default feature `command` builds the `cabra` command. A program that needs only this library
+//! can set `default-features = false` and `features = ["bundled-lapack"]`.
+//!
 //! What these pages document keeps working in later releases. The `cabra-*` crates do not.
 
-mod admission;
-mod analysis;
-mod comparison;
-mod export;
-mod files;
-pub mod plot;
-mod problem_file;
-pub mod report;
-
-pub use admission::{Steps, run, run_with, safe_steps};
-pub use analysis::{
-    Analysis, AnalyzeOptions, LinkTraffic, NodeTraffic, Schedule, Spectra, Traffic, analyze,
-};
-pub use cabra_analyze::Contraction;
-pub use cabra_design::{
-    Audit, Design, DesignOptions, Outcome, Repair, RepairOptions, Rescaled, Solver, repair,
-    repair_with, rescale,
-};
-pub use cabra_formats::{ExportOptions, Format, SpecOrParameters};
-// For the Python package's data frames. They are no part of the promised interface.
-#[doc(hidden)]
-pub use cabra_formats::{check_unnamed_ends, named_columns};
-pub use cabra_model::{
-    Error, ErrorKind, Factorization, Forward, Goal, Matrices, Matrix, Method, Network, Objective,
-    Observer, OperatorClass, Order, Parameters, Progress, Resolvent, Result, Source, Spec, Stage,
-    Structure,
-};
-pub use cabra_run::{
-    Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions,
-    operators,
-};
-pub use cabra_tune::{Aim, Trial, TuneOptions, Tuning, audit, design, tune, tune_steps};
-pub use cabra_verify::{
-    Check, Condition, Convergence, Report, Rescaling, Status, VerifyOptions, verify,
-};
-pub use comparison::{Comparison, Entrant, TestProblem, compare};
-pub use export::{export, export_sdpa, export_warnings};
-pub use files::{
-    Reader, parameters_to_json, parse_number, parse_parameters, parse_problem, parse_spec,
-    read_parameters, read_spec, spec_schema, starter_spec, write_parameters, write_starter_spec,
-};
-pub use problem_file::ProblemFile;
-
-/// What the command and the Python package need beyond the library. It promises nothing.
-#[doc(hidden)]
-pub mod internal {
-    pub use cabra_formats::{abandon_writes, check_output};
-    pub use cabra_run::internal::{Cluster, Reduction, Transport};
-
-    pub use crate::admission::run_on;
-}
+pub use cabra_library::*;

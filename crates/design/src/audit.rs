@@ -123,7 +123,7 @@ fn constraint_faults(k: usize, score: &Score, allowed_miss: f64) -> Vec<Check> {
     for (formula, miss) in score.missed(allowed_miss) {
         let amount = text::number(miss.absolute);
         let witness = format!("`{}` is missed by {amount}", formula.source.text);
-        let mend = "`cabra design` finds a set that meets the spec";
+        let mend = "`design` finds a set that meets the spec";
         faults.push(fault(Some(k), witness, mend));
     }
     faults

@@ -65,7 +65,7 @@ pub fn decide(spec: &Spec) -> Result<Decision> {
     if are_all_linked(spec) {
         return Ok(keep(
             "without a graph every pair of resolvents is a link, so no order is faster; \
-             `cabra tune` chooses which links to use, and `blocks` lets resolvents run at once",
+             `tune` chooses which links to use, and `blocks` lets resolvents run at once",
         ));
     }
 

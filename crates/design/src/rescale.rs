@@ -104,6 +104,6 @@ fn refusal(report: &Report) -> Error {
     let error = Error::infeasible("no rescaling makes these parameters valid");
     report.explain(error).with_help(
         "rescaling mends only z_dominates_w and z_dominates_u, where Z is positive definite on the \
-         complement of 1; `cabra verify` says more",
+         complement of 1; `verify` says more",
     )
 }

@@ -21,6 +21,6 @@ pub fn drop_unless_proven(
     };
     *parameters = parameters.clone().with_steps(None, None)?;
     Ok(Some(format!(
-        "the stored steps are dropped, since {witness}; `cabra tune` finds new ones"
+        "the stored steps are dropped, since {witness}; `tune` finds new ones"
     )))
 }

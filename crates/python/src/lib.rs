@@ -4,8 +4,6 @@
 
 mod answer;
 mod arrays;
-#[path = "../../cli/src/bin/cabra/commands/mod.rs"]
-mod commands;
 mod errors;
 mod operations;
 mod parameters;
@@ -24,7 +22,7 @@ use pyo3::prelude::*;
 #[pyfunction]
 fn command_line(py: Python<'_>, words: Vec<OsString>) -> u8 {
     threads::prepare();
-    py.detach(|| commands::main(words))
+    py.detach(|| cabra_command::main(words))
 }
 
 /// Ends the writes that other threads are making, so that no temporary file outlives the program.

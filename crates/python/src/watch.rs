@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use cabra::{Observer, Progress};
 use pyo3::prelude::*;
 
-use crate::commands::spinner::describe;
+use cabra_command::describe;
 
 #[pyclass(frozen, module = "cabra._native")]
 pub struct Watch {

@@ -97,7 +97,7 @@ impl Check {
         let explained = self.fails(
             "there is no slack for a floating-point proof, \
              and exact arithmetic passed its limit of work",
-            "`cabra repair` adds a little slack, which can be proved",
+            "`repair` adds a little slack, which can be proved",
         );
         Self {
             status: Status::Undecided,

@@ -206,7 +206,7 @@ fn dominance_mend(subject: &Subject, inequality: Inequality, factor: Option<f64>
             .into();
     };
     if factor < 1.0 + DEFAULT_TOLERANCE {
-        return "this is a rounding error, which `cabra repair` removes".into();
+        return "this is a rounding error, which `repair` removes".into();
     }
     if factor.is_infinite() {
         return "Z is too small by a factor that no double holds: \

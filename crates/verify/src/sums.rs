@@ -12,7 +12,7 @@ use crate::mixing::{is_mixing_matrix, mixing_mend};
 use crate::options::DEFAULT_TOLERANCE;
 use crate::subject::Subject;
 
-const REPAIR: &str = "`cabra repair` finds the nearest exact set";
+const REPAIR: &str = "`repair` finds the nearest exact set";
 
 /// Below this size, the rounding errors of a product are subnormal, so it may have lost digits.
 const LEAST_SAFE_PRODUCT: f64 = f64::MIN_POSITIVE / f64::EPSILON;

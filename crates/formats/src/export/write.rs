@@ -26,7 +26,7 @@ pub fn write_parameters(parameters: &Parameters, path: &Path) -> Result<()> {
         other @ ("csv" | "tsv" | "mtx" | "npy" | "tex") => {
             let message = format!("parameters do not fit one .{other} file");
             return Err(Error::input(message)
-                .with_help("write JSON or YAML, then convert it with `cabra export`"));
+                .with_help("write JSON or YAML, then convert it with `export`"));
         }
         "yaml" | "yml" => Syntax::Yaml,
         _ => Syntax::Json,

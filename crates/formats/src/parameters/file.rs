@@ -97,7 +97,7 @@ impl ParametersFile {
         if !self.is_short_form() {
             if listed.is_empty() {
                 return Err(Error::input("the file has neither `Z` nor `subvectors`")
-                    .with_help("if it is a spec, `cabra design` turns it into parameters"));
+                    .with_help("if it is a spec, `design` turns it into parameters"));
             }
             return Ok(listed);
         }

@@ -50,7 +50,7 @@ impl Reader {
         let file = document::parse(&text, FORMAT);
         if file.is_err() && is_spec(&text) {
             return Err(Error::input("this is a spec, but parameters are needed")
-                .with_help("`cabra design` turns it into parameters"));
+                .with_help("`design` turns it into parameters"));
         }
         file
     }

@@ -68,9 +68,7 @@ pub fn tune_steps(
     let valid =
         rescale(&parameters.clone().with_steps(None, None)?, None, None).map_err(|error| {
             if error.kind() == ErrorKind::Infeasible {
-                error.with_help(
-                    "`cabra repair` finds the nearest valid set, which can then be tuned",
-                )
+                error.with_help("`repair` finds the nearest valid set, which can then be tuned")
             } else {
                 error
             }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use cabra::Result;
 
-use super::console::{self, Answer};
+use crate::console::{self, Answer};
 
 /// Write a commented starter spec
 #[derive(clap::Args)]

@@ -36,7 +36,7 @@ pub fn export_warnings(
 ) -> Result<Vec<String>> {
     let mut warnings = vec![];
     if !verify(parameters, &VerifyOptions::default())?.is_valid() {
-        warnings.push("these parameters are not valid; `cabra verify` says why".to_owned());
+        warnings.push("these parameters are not valid; `verify` says why".to_owned());
     }
     warnings.extend(rounding_caveat(parameters, format, options)?);
     Ok(warnings)

@@ -6,8 +6,8 @@ use std::time::Duration;
 use cabra::report::TuneReport;
 use cabra::{Aim, Problem, Reader, Result, SpecOrParameters, TuneOptions, Tuning};
 
-use super::console::{self, Answer};
-use super::{flags, interrupts, outputs, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, interrupts, outputs, spinner};
 
 /// Find the parameters that solve problems like your samples soonest
 #[derive(clap::Args)]

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use cabra::{Error, ExportOptions, Factorization, Format, Reader, Result};
 
-use super::console::{self, Answer};
-use super::outputs;
+use crate::console::{self, Answer};
+use crate::outputs;
 
 /// Write parameters, or a spec's SDP, for other software
 #[derive(clap::Args)]

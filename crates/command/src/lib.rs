@@ -10,7 +10,7 @@ mod interrupts;
 mod outputs;
 mod repair;
 mod run;
-pub mod spinner;
+mod spinner;
 mod tune;
 mod verify;
 
@@ -20,6 +20,7 @@ use cabra::{ErrorKind, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::console::Answer;
+pub use self::spinner::describe;
 
 /// Designs, tunes, proves and exports the matrix parameters of the CABRA splitting method.
 #[derive(Parser)]

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use cabra::report::DesignReport;
 use cabra::{Design, DesignOptions, ErrorKind, Result, Solver, Spec, Structure};
 
-use super::console::{self, Answer};
-use super::{flags, outputs, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, outputs, spinner};
 
 /// Design parameters for a spec, and prove them valid
 #[derive(clap::Args)]

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use cabra::report::VerifyReport;
 use cabra::{Convergence, Reader, Report, Result, VerifyOptions};
 
-use super::console::{self, Answer};
-use super::{flags, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, spinner};
 
 /// Check parameters against every convergence condition
 #[derive(clap::Args)]

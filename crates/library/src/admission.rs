@@ -83,7 +83,7 @@ impl Admission {
         };
         Some(format!(
             "{name} is not valid, but converges for alpha = {} and gamma = {}: \
-             `cabra verify` gives a valid rescaling with the same iterates",
+             `verify` gives a valid rescaling with the same iterates",
             number(alpha),
             number(gamma)
         ))
@@ -125,5 +125,5 @@ fn not_valid(report: &Report) -> Error {
     let error = Error::new(ErrorKind::Invalid, "the parameters are not valid");
     report
         .explain(error)
-        .with_help("`cabra verify` says more, and `cabra repair` may mend them")
+        .with_help("`verify` says more, and `repair` may mend them")
 }

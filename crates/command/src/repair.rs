@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use cabra::report::RepairReport;
 use cabra::{Parameters, Reader, RepairOptions, Result, VerifyOptions};
 
-use super::console::{self, Answer};
-use super::{flags, outputs, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, outputs, spinner};
 
 /// Find the nearest exactly valid parameters with the same zeros and cutoffs
 #[derive(clap::Args)]

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use cabra::{AnalyzeOptions, ErrorKind, OperatorClass, Reader, Result};
 
-use super::console::{self, Answer};
-use super::{flags, outputs, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, outputs, spinner};
 
 /// Report spectra, step range, schedule, traffic and worst-case contraction, without running
 #[derive(clap::Args)]

@@ -6,8 +6,8 @@ use cabra::{
     Comparison, Ending, ErrorKind, Form, Parameters, Reader, Result, RunOptions, TestProblem,
 };
 
-use super::console::{self, Answer};
-use super::{flags, outputs, spinner};
+use crate::console::{self, Answer};
+use crate::{flags, outputs, spinner};
 
 /// Test parameters with CABRA; several files are compared on one problem
 #[derive(clap::Args)]
