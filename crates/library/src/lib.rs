@@ -4,6 +4,7 @@
 mod admission;
 mod analysis;
 mod comparison;
+mod design;
 mod export;
 mod files;
 pub mod plot;
@@ -32,11 +33,12 @@ pub use cabra_run::{
     Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions,
     operators,
 };
-pub use cabra_tune::{Aim, Trial, TuneOptions, Tuning, audit, design, tune, tune_steps};
+pub use cabra_tune::{Aim, Trial, TuneOptions, Tuning, tune, tune_steps};
 pub use cabra_verify::{
     Check, Condition, Convergence, Report, Rescaling, Status, VerifyOptions, verify,
 };
 pub use comparison::{Comparison, Entrant, TestProblem, compare};
+pub use design::{audit, design};
 pub use export::{export, export_sdpa, export_warnings};
 pub use files::{
     Reader, parameters_to_json, parse_number, parse_parameters, parse_problem, parse_spec,

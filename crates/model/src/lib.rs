@@ -26,9 +26,10 @@ pub mod spectrum;
 mod step_range;
 mod structure;
 pub mod text;
+pub mod vectors;
 pub mod wiring;
 
-pub use components::components;
+pub use components::{DisjointSets, components};
 pub use copies::Copies;
 pub use dense::Matrix;
 pub use error::{Error, ErrorKind, Result};

@@ -4,10 +4,10 @@
 //! evaluations bound beta from above.
 
 use cabra_model::Structure;
+use cabra_model::vectors::largest;
 
 use crate::layout::Layout;
 use crate::sweep::Sweep;
-use crate::vectors::largest;
 
 /// Data saved to a few digits may miss its cocoercivity by this share.
 pub const BETA_SLACK: f64 = 1e-3;

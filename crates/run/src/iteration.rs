@@ -1,6 +1,7 @@
 //! One problem's iteration: sweep after sweep, each with its residual.
 
 use cabra_model::internal::StructureExt;
+use cabra_model::vectors::{largest, zeros};
 use cabra_model::{Copies, Error, Parameters, Result, Structure, Wiring};
 
 use crate::cluster::{Cluster, Exchange, Reduction};
@@ -13,7 +14,6 @@ use crate::problem::Problem;
 use crate::reduced::Reduced;
 use crate::residual::{Measure, Residual};
 use crate::sweep::Sweep;
-use crate::vectors::{largest, zeros};
 use crate::{steps, warm_start};
 
 /// CABRA's state on one problem.

@@ -17,7 +17,6 @@ mod sample;
 mod stall;
 mod steps;
 mod sweep;
-mod vectors;
 mod warm_start;
 
 pub use iteration::Iteration;
@@ -35,5 +34,4 @@ pub mod internal {
     pub use crate::problem::ProblemExt;
     pub use crate::runner::run_on;
     pub use crate::sweep::{Operators, Sweep};
-    pub use crate::vectors::{add_multiple, dot, largest};
 }

@@ -3,13 +3,13 @@
 //! They come from one call of each operator at the origin, with the run's own metric. So they
 //! scale with the problem's units, and do not depend on where the run started.
 
+use cabra_model::vectors::{dot, largest};
 use cabra_model::{Result, Wiring};
 
 use crate::cluster::Reduction;
 use crate::hosted::Hosted;
 use crate::layout::Layout;
 use crate::sweep::Sweep;
-use crate::vectors::{dot, largest};
 
 /// What the operators give for an input of zero.
 pub struct Origin {

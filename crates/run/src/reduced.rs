@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use cabra_model::internal::{SparseExt, StructureExt};
+use cabra_model::vectors::add_multiple;
 use cabra_model::{Factorization, Parameters, Result};
 use sprs::{CsMat, TriMat};
 
 use crate::layout::Layout;
-use crate::vectors::add_multiple;
 
 pub struct Reduced {
     /// The rows of every subvector's M. An entry's column is where its copy starts.

@@ -16,6 +16,7 @@
 //! - Sets can push against each other with any force, and so hide a faint objective. The sum must
 //!   therefore also be small beside each value that has settled.
 
+use cabra_model::vectors::largest;
 use cabra_model::{Result, Wiring};
 
 use crate::cluster::Reduction;
@@ -23,7 +24,6 @@ use crate::hosted::Hosted;
 use crate::layout::Layout;
 use crate::origin::Origin;
 use crate::sweep::Sweep;
-use crate::vectors::largest;
 
 /// A solution or a value below this share of the problem's own size is measured against that share.
 const NEARLY_ZERO: f64 = 1e-2;

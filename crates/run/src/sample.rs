@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use cabra_model::internal::StructureExt;
+use cabra_model::vectors::{add_multiple, dot};
 use cabra_model::{Error, Result, Structure};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::problem::{ForwardOperator, Problem, ResolventOperator};
-use crate::vectors::{add_multiple, dot};
 
 /// The entries of d, as shares of the curvature.
 const DIAGONAL: Range<f64> = 0.1..0.5;

@@ -2,10 +2,10 @@
 //!
 //! Runs, tuning and MPI all use it. They differ only in their [`Operators`].
 
+use cabra_model::vectors::add_multiple;
 use cabra_model::{Result, Wiring};
 
 use crate::layout::Layout;
-use crate::vectors::add_multiple;
 
 /// What a sweep calls on.
 pub trait Operators {

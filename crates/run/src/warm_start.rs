@@ -9,13 +9,13 @@
 //!
 //! For a mere estimate, the mean of that is taken out, so that s stays in the range of W.
 
+use cabra_model::vectors::add_multiple;
 use cabra_model::{Error, Result, Wiring};
 
 use crate::cluster::Reduction;
 use crate::hosted::Hosted;
 use crate::layout::Layout;
 use crate::sweep::{Operators, Sweep};
-use crate::vectors::add_multiple;
 
 /// Stands in for the operators in one pass of a sweep, in which every resolvent returns y.
 struct AtEstimate<'h, 'a> {

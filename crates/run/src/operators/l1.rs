@@ -1,10 +1,10 @@
 //! The weighted l1 norm.
 
+use cabra_model::vectors::largest;
 use cabra_model::{Error, Result};
 
 use super::lengths::fit;
 use crate::problem::ResolventOperator;
-use crate::vectors::largest;
 
 /// The subdifferential of Σ weight |x|.
 #[derive(Clone, Debug)]

@@ -1,11 +1,11 @@
 //! The affine map x → H x - h.
 
+use cabra_model::vectors::largest;
 use cabra_model::{Error, Matrix, Result, spectrum};
 use nalgebra::{DVectorView, DVectorViewMut, Dyn, LU};
 
 use super::lengths::fit;
 use crate::problem::{ForwardOperator, ResolventOperator};
-use crate::vectors::largest;
 
 /// A semidefinite matrix that was saved to a few digits may have an eigenvalue this far below
 /// zero, relative to its largest entry.

@@ -1,10 +1,10 @@
 //! Normal cones of convex sets. Their resolvents are projections, weighted by the metric.
 
+use cabra_model::vectors::dot;
 use cabra_model::{Error, Result};
 
 use super::lengths::fit;
 use crate::problem::ResolventOperator;
-use crate::vectors::dot;
 
 /// The normal cone of normal · x >= offset.
 #[derive(Clone, Debug)]

@@ -1,11 +1,11 @@
 //! One solved problem, and the sweeps that some weights take on it.
 
 use cabra_model::Result;
+use cabra_model::Wiring;
 
 use super::limit::{Limit, distance};
 use crate::clock::Clock;
 use crate::simulate::adjoint::Tape;
-use crate::simulate::circuit::{Circuit, Weights};
 use crate::simulate::operators::Operators;
 use crate::simulate::sweeper::Sweeper;
 
@@ -49,7 +49,7 @@ impl Case {
     pub fn run<'s, 'a>(
         &'s self,
         operators: &'s mut Operators<'a>,
-        (circuit, weights): (&'s Circuit, &'s Weights),
+        wiring: &'s Wiring,
         most: usize,
         mut tape: Option<&mut Tape>,
         clock: &Clock,
@@ -59,19 +59,19 @@ impl Case {
         // No error can be told from zero more finely than the target is known.
         let mut least_error = 0.0;
         if !self.is_unique {
-            let mut ahead = Sweeper::new(operators, &self.shifts, circuit, weights)?;
+            let mut ahead = Sweeper::new(operators, &self.shifts, wiring)?;
             let limit = Limit::of(&mut ahead, TO_ITS_OWN_LIMIT * most, clock)?;
             target = operators.spread(&limit.solution);
             least_error = limit.unrest();
         }
 
-        let mut sweeper = Sweeper::new(operators, &self.shifts, circuit, weights)?;
+        let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
         let mut errors = vec![];
         while errors.len() < most {
             clock.check()?;
-            sweeper.sweep()?;
+            sweeper.advance()?;
             if let Some(tape) = &mut tape {
-                tape.record(&sweeper);
+                tape.record(&sweeper.sweep);
             }
             let error = (distance(sweeper.x(), &target) / self.size).max(least_error);
             errors.push(error);
@@ -84,7 +84,7 @@ impl Case {
             // fast, and has a plain derivative.
             target = sweeper
                 .operators
-                .spread(&sweeper.operators.mean(&sweeper.outputs));
+                .spread(&sweeper.operators.mean(&sweeper.sweep.outputs));
         }
         let miss = sweeper
             .x()

@@ -1,10 +1,10 @@
 //! Where a run ends up, told from the run alone.
 
 use cabra_model::Result;
+use cabra_model::vectors::largest;
 
 use crate::clock::Clock;
 use crate::simulate::sweeper::Sweeper;
-use crate::simulate::vector::largest;
 
 /// A run has settled once it moves less than this, and its copies agree as well. That is three digits
 /// beyond the error that sweeps are counted to.
@@ -32,7 +32,7 @@ impl Limit {
     /// Sweeps until the run settles, but no more than `most` times.
     pub fn of(sweeper: &mut Sweeper, most: usize, clock: &Clock) -> Result<Self> {
         let mut limit = Self {
-            solution: vec![0.0; sweeper.operators.solution_len()],
+            solution: vec![0.0; sweeper.operators.layout.solution_length()],
             size: 0.0,
             spread: f64::INFINITY,
             drift: f64::INFINITY,
@@ -49,7 +49,7 @@ impl Limit {
             };
             for _ in limit.sweeps..next {
                 clock.check()?;
-                sweeper.sweep()?;
+                sweeper.advance()?;
             }
             peak = peak.max(largest(sweeper.x().iter().copied()));
             limit.look(sweeper, next, peak);
@@ -58,7 +58,7 @@ impl Limit {
     }
 
     fn look(&mut self, sweeper: &Sweeper, sweeps: usize, peak: f64) {
-        let solution = sweeper.operators.mean(&sweeper.outputs);
+        let solution = sweeper.operators.mean(&sweeper.sweep.outputs);
         let own_size = largest(solution.iter().copied());
         self.size = if own_size > ZERO * peak {
             own_size

@@ -8,9 +8,9 @@
 use rand::RngExt;
 
 use super::case::Case;
-use crate::random::{Random, normal};
 use crate::simulate::operators::Operators;
-use crate::simulate::vector::{dot, mean};
+use cabra_family::random::{Random, normal};
+use cabra_model::vectors::{dot, mean};
 
 /// The new solution keeps about this share of the old one. The rest is random, and as large.
 const KEPT: f64 = 0.5;
@@ -37,10 +37,10 @@ pub fn shifts(
         common.push((KEPT - 1.0) * x + fresh * size * normal(random));
     }
 
-    let copies = operators.copies;
+    let copies = &operators.layout.copies;
     let any_is_smooth = curvatures.iter().any(|&curvature| curvature > 0.0);
     let noise = if any_is_smooth { OWN_NOISE } else { 0.0 };
-    let mut shifts = vec![0.0; operators.len()];
+    let mut shifts = vec![0.0; operators.layout.length()];
     for own in (0..copies.operators()).map(|operator| copies.of(operator)) {
         let is_smooth = curvatures[own.clone()]
             .iter()
@@ -49,8 +49,8 @@ pub fn shifts(
             continue;
         }
         for copy in own {
-            let in_solution = operators.solution_span(copies.subvector_of[copy]);
-            for (at, coordinate) in operators.span(copy).zip(in_solution) {
+            let in_solution = operators.layout.solution_span(copies.subvector_of[copy]);
+            for (at, coordinate) in operators.layout.span(copy).zip(in_solution) {
                 shifts[at] = common[coordinate] + noise * sizes[coordinate] * normal(random);
             }
         }
@@ -74,8 +74,8 @@ fn coordinate_sizes(case: &Case, operators: &Operators) -> Vec<f64> {
     }
     let overall = mean_square(&case.solution);
     let mut sizes = vec![];
-    for k in 0..operators.copies.subvectors {
-        let part = &case.solution[operators.solution_span(k)];
+    for k in 0..operators.layout.copies.subvectors {
+        let part = &case.solution[operators.layout.solution_span(k)];
         let size = mean(&[mean_square(part), overall]).sqrt();
         sizes.extend(part.iter().map(|x| if is_free(x) { size } else { 0.0 }));
     }

@@ -1,5 +1,12 @@
 //! The samples, solved and perturbed, in two sets that share no problem.
 
+use cabra_family::Family;
+use cabra_family::candidates;
+use cabra_family::random::Random;
+use cabra_family::starts;
+use cabra_family::{Topology, Weights};
+use cabra_model::Copies;
+use cabra_model::vectors::{geometric_mean, mean, within};
 use cabra_model::{Result, Structure};
 use cabra_run::Problem;
 
@@ -7,14 +14,7 @@ use super::case::{Case, Count};
 use super::reference::Reference;
 use super::{perturb, probe, steepness};
 use crate::clock::Clock;
-use crate::family::Family;
-use crate::plan::candidates;
-use crate::random::Random;
-use crate::simulate::circuit::{Circuit, Weights};
-use crate::simulate::copies::Copies;
 use crate::simulate::operators::Operators;
-use crate::simulate::vector::{geometric_mean, mean};
-use crate::starts;
 
 /// One sample in this many is held out, and at least one if there are two.
 const HELD_ONE_IN: usize = 3;
@@ -79,7 +79,7 @@ impl<'a> Pool<'a> {
             operators,
             fitted: vec![],
             held_out: vec![],
-            curvatures: (0..copies.len()).map(curvature).collect(),
+            curvatures: (0..copies.count()).map(curvature).collect(),
             correction: 1.0,
         };
         pool.fill(
@@ -101,13 +101,13 @@ impl<'a> Pool<'a> {
         random: &mut Random,
         clock: &Clock,
     ) -> Result<()> {
-        let copies = self.operators[0].copies;
+        let copies = &Copies::new(structure);
         let family = Family::new(copies, candidates::unconstrained(structure)?)?;
-        let work = self.work_of_a_sweep(&family.circuit);
+        let work = self.work_of_a_sweep(&family.topology);
         let guess = starts::by_curvature(&family, copies, &self.curvatures);
         let mut reference = Reference {
             family: &family,
-            knobs: guess.clone(),
+            variables: guess.clone(),
             most_sweeps: within(WORK_OF_A_SOLVE / work, SWEEPS_OF_A_SOLVE),
             sweeps: 0,
         };
@@ -117,7 +117,7 @@ impl<'a> Pool<'a> {
             steepness::check(operators, structure, &case, random.clone())?;
             given.push(case);
         }
-        self.correction = (reference.knobs.values[0] - guess.values[0]).exp();
+        self.correction = (reference.variables.values[0] - guess.values[0]).exp();
 
         let affordable = WORK_OF_PERTURBING / (work * reference.sweeps as f64);
         let mut count = within(affordable, FITTED_CASES);
@@ -157,8 +157,8 @@ impl<'a> Pool<'a> {
 
     /// A rough count of the operations in one sweep. It stands in for time, so that the same seed
     /// gives the same result on any machine.
-    pub fn work_of_a_sweep(&self, circuit: &Circuit) -> f64 {
-        /// For each call of an operator, each of its coordinates, and each coordinate on a wire.
+    pub fn work_of_a_sweep(&self, topology: &Topology) -> f64 {
+        /// For each call of an operator, each of its coordinates, and each coordinate on a edge.
         const CALL: f64 = 60.0;
         const COORDINATE: f64 = 15.0;
         const WIRE: f64 = 5.0;
@@ -167,12 +167,12 @@ impl<'a> Pool<'a> {
 
         let operators = &self.operators[0];
         let mut work = 0.0;
-        for operator in 0..operators.copies.operators() {
-            let length = operators.span_of(operator).len() as f64;
+        for operator in 0..operators.layout.copies.operators() {
+            let length = operators.layout.span_of(operator).len() as f64;
             work += self.work_of_a_call + CALL + length * (COORDINATE + length.min(DENSE));
         }
-        for wire in circuit.links.iter().chain(&circuit.taps) {
-            work += WIRE * (1 + operators.span(wire.from).len()) as f64;
+        for edge in topology.links.iter().chain(&topology.kq) {
+            work += WIRE * (1 + operators.layout.span(edge.from).len()) as f64;
         }
         work
     }
@@ -180,7 +180,7 @@ impl<'a> Pool<'a> {
     /// The mean sweeps over the first `cases` of the problems that are fitted to.
     pub fn fitted_sweeps(
         &mut self,
-        parameters: (&Circuit, &Weights),
+        parameters: (&Topology, &Weights),
         cases: usize,
         most: usize,
         clock: &Clock,
@@ -193,7 +193,7 @@ impl<'a> Pool<'a> {
     /// A run on each held-out problem.
     pub fn held_out_counts(
         &mut self,
-        parameters: (&Circuit, &Weights),
+        parameters: (&Topology, &Weights),
         most: usize,
         clock: &Clock,
     ) -> Result<Vec<Count>> {
@@ -208,13 +208,12 @@ impl<'a> Pool<'a> {
 
     /// The coordinates of the largest sample's copies.
     pub fn coordinates(&self) -> usize {
-        self.operators.iter().map(Operators::len).max().unwrap_or(0)
+        self.operators
+            .iter()
+            .map(|own| own.layout.length())
+            .max()
+            .unwrap_or(0)
     }
-}
-
-/// A count between a least and a most.
-pub fn within(count: f64, [least, most]: [f64; 2]) -> usize {
-    count.max(least).min(most) as usize
 }
 
 /// Probes a sample's operators, and gives the curvature of every copy.
@@ -235,14 +234,15 @@ fn examine(
 fn run_all(
     operators: &mut [Operators],
     cases: &[Case],
-    parameters: (&Circuit, &Weights),
+    parameters: (&Topology, &Weights),
     most: usize,
     clock: &Clock,
 ) -> Result<Vec<Count>> {
+    let wiring = parameters.0.wiring(parameters.1);
     let mut counts = vec![];
     for case in cases {
         let operators = &mut operators[case.sample];
-        let (count, _) = case.run(operators, parameters, most, None, clock)?;
+        let (count, _) = case.run(operators, &wiring, most, None, clock)?;
         counts.push(count);
     }
     Ok(counts)

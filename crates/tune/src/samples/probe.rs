@@ -1,13 +1,13 @@
 //! What can be learnt of an operator by calling it: its curvature, whether its derivative is
 //! symmetric, and whether it has corners.
 
+use cabra_family::random::{Random, normals};
 use cabra_model::Result;
+use cabra_model::vectors::{add_multiple, dot, geometric_mean};
 
 use super::limit::distance;
 use crate::clock::Clock;
-use crate::random::{Random, normals};
 use crate::simulate::operators::Operators;
-use crate::simulate::vector::{add_multiple, dot, geometric_mean};
 
 /// The metrics that are tried are the powers of 100 from the first of these down to the second.
 const METRIC_POWERS: [i32; 2] = [9, -7];
@@ -34,19 +34,19 @@ pub fn curvatures(
     clock: &Clock,
 ) -> Result<Vec<f64>> {
     let mut all = vec![];
-    for resolvent in 0..operators.copies.resolvents {
-        let length = operators.span_of(resolvent).len();
+    for resolvent in 0..operators.layout.copies.resolvents {
+        let length = operators.layout.span_of(resolvent).len();
         let point = normals(random, length);
         let direction: Vec<f64> = normals(random, length)
             .into_iter()
             .map(f64::signum)
             .collect();
-        let mut found: Vec<Option<f64>> = vec![None; operators.copies.of(resolvent).len()];
+        let mut found: Vec<Option<f64>> = vec![None; operators.layout.copies.of(resolvent).len()];
         let mut before = vec![0.0; found.len()];
         for power in (METRIC_POWERS[1]..=METRIC_POWERS[0]).rev() {
             clock.check()?;
             let metric = 100f64.powi(power);
-            operators.prepare(resolvent, |_| metric)?;
+            operators.prepare_one(resolvent, |_| metric)?;
             let damping = dampings(operators, resolvent, &point, &direction)?;
             for (at, &share) in damping.iter().enumerate() {
                 if found[at].is_none() && share > NOTICEABLE {
@@ -75,10 +75,12 @@ fn dampings(
     point: &[f64],
     direction: &[f64],
 ) -> Result<Vec<f64>> {
-    let copies = operators.copies.of(resolvent);
-    let start = operators.span_of(resolvent).start;
+    let copies = operators.layout.copies.of(resolvent);
+    let start = operators.layout.span_of(resolvent).start;
     let spans: Vec<_> = copies
-        .map(|copy| operators.span(copy).start - start..operators.span(copy).end - start)
+        .map(|copy| {
+            operators.layout.span(copy).start - start..operators.layout.span(copy).end - start
+        })
         .collect();
     let mut dampings = vec![0.0; spans.len()];
     for first in 0..spans.len().min(MOST_PROBES) {
@@ -103,12 +105,12 @@ pub fn test_symmetry(
     curvatures: &[f64],
     random: &mut Random,
 ) -> Result<()> {
-    for operator in 0..operators.copies.operators() {
-        if let Some(own) = curvatures.get(operators.copies.of(operator)) {
+    for operator in 0..operators.layout.copies.operators() {
+        if let Some(own) = curvatures.get(operators.layout.copies.of(operator)) {
             let metric = geometric_mean(own.iter().copied()).unwrap_or(1.0);
-            operators.prepare(operator, |_| metric)?;
+            operators.prepare_one(operator, |_| metric)?;
         }
-        let length = operators.span_of(operator).len();
+        let length = operators.layout.span_of(operator).len();
         let [point, u, w] = std::array::from_fn(|_| normals(random, length));
         let along_u = derivative(operators, operator, &point, &u)?;
         let along_w = derivative(operators, operator, &point, &w)?;
@@ -129,12 +131,12 @@ pub fn has_corners(
     const DISTANCES: [f64; 4] = [1.0, -1.0, 1e4, -1e4];
 
     let metric = geometric_mean(curvatures.iter().copied()).unwrap_or(1.0);
-    for resolvent in 0..operators.copies.resolvents {
-        if !curvatures[operators.copies.of(resolvent)].contains(&0.0) {
+    for resolvent in 0..operators.layout.copies.resolvents {
+        if !curvatures[operators.layout.copies.of(resolvent)].contains(&0.0) {
             continue;
         }
-        operators.prepare(resolvent, |_| metric)?;
-        let length = operators.span_of(resolvent).len();
+        operators.prepare_one(resolvent, |_| metric)?;
+        let length = operators.layout.span_of(resolvent).len();
         let direction = normals(random, length);
         let change = normals(random, length);
         let at_zero = derivative(operators, resolvent, &vec![0.0; length], &change)?;

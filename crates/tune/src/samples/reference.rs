@@ -1,15 +1,15 @@
 //! Solves the samples, with no solution given and with nothing known of their scale.
 
+use cabra_family::{Family, Variables};
 use cabra_model::text::rounded;
+use cabra_model::vectors::add_multiple;
 use cabra_model::{Error, Result};
 
 use super::case::Case;
 use super::limit::{Limit, distance};
 use crate::clock::Clock;
-use crate::family::{Family, Knobs};
 use crate::simulate::operators::Operators;
 use crate::simulate::sweeper::Sweeper;
-use crate::simulate::vector::add_multiple;
 
 /// The first round tries each power of ten up to this far from the guessed scale.
 const DECADES: i32 = 5;
@@ -28,7 +28,7 @@ const TRIVIAL: f64 = 1e-6;
 /// Parameters that heed no graph, and serve only to find solutions.
 pub struct Reference<'f> {
     pub family: &'f Family,
-    pub knobs: Knobs,
+    pub variables: Variables,
     /// The most sweeps that one run may take.
     pub most_sweeps: usize,
     /// The sweeps that the last sample took.
@@ -46,9 +46,13 @@ impl Reference<'_> {
         clock: &Clock,
     ) -> Result<Limit> {
         clock.report_run()?;
-        let knobs = self.knobs.clone().moved(self.knobs.scales(), factor.ln());
-        let weights = self.family.weights(&knobs);
-        let mut sweeper = Sweeper::new(operators, shifts, &self.family.circuit, &weights)?;
+        let variables = self
+            .variables
+            .clone()
+            .moved(self.variables.scales(), factor.ln());
+        let weights = self.family.weights(&variables);
+        let wiring = self.family.topology.wiring(&weights);
+        let mut sweeper = Sweeper::new(operators, shifts, &wiring)?;
         Limit::of(&mut sweeper, most.min(self.most_sweeps), clock)
     }
 
@@ -72,8 +76,8 @@ impl Reference<'_> {
         for sign in [1.0, -1.0] {
             // Cosines of whole numbers make a direction that favours no sum or difference.
             let entry = |at: usize| sign * OTHER_START * limit.size * (at as f64).cos();
-            let offset: Vec<f64> = (0..operators.solution_len()).map(entry).collect();
-            let shifts = operators.spread_over(0..operators.copies.len(), &offset);
+            let offset: Vec<f64> = (0..operators.layout.solution_length()).map(entry).collect();
+            let shifts = operators.spread_over(0..operators.layout.copies.count(), &offset);
             let mut other = self.run(operators, &shifts, 1.0, PATIENCE * self.sweeps, clock)?;
             add_multiple(&mut other.solution, -1.0, &offset);
             let apart = distance(&limit.solution, &other.solution) / limit.size;
@@ -114,7 +118,10 @@ impl Reference<'_> {
                     factor = other;
                 }
             }
-            self.knobs = self.knobs.clone().moved(self.knobs.scales(), factor.ln());
+            self.variables = self
+                .variables
+                .clone()
+                .moved(self.variables.scales(), factor.ln());
             if best.has_settled() || most >= self.most_sweeps {
                 return Ok(best);
             }

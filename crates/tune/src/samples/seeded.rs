@@ -1,12 +1,11 @@
 //! Samples for a user who has none: quadratics within the operators' constants.
 
+use cabra_family::random::{Random, normals};
 use cabra_model::internal::StructureExt;
+use cabra_model::vectors::geometric_mean;
 use cabra_model::{Result, Structure};
 use cabra_run::{ForwardOperator, Problem, ResolventOperator};
 use rand::RngExt;
-
-use crate::random::{Random, normals};
-use crate::simulate::vector::geometric_mean;
 
 /// Each has other curvatures, so that tuning can rely on nothing but the constants.
 pub const COUNT: usize = 9;

@@ -4,13 +4,13 @@
 //! leading eigenvector, which the power method finds: each change of the value is the next change
 //! of the point. The test stays near a solution, since a beta need not hold far from where runs go.
 
+use cabra_family::random::{Random, normals};
+use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Result, Structure};
 use cabra_run::internal::{Evaluation, upper_bound};
 
 use super::case::Case;
-use crate::random::{Random, normals};
 use crate::simulate::operators::{Operators, too_steep};
-use crate::simulate::vector::{add_multiple, largest};
 
 /// The steps of the power method.
 const ROUNDS: usize = 20;
@@ -27,8 +27,8 @@ pub fn check(
     mut random: Random,
 ) -> Result<()> {
     for (j, step) in structure.forwards().iter().enumerate() {
-        let operator = operators.copies.resolvents + j;
-        let point = operators.spread_over(operators.copies.of(operator), &case.solution);
+        let operator = operators.layout.copies.resolvents + j;
+        let point = operators.spread_over(operators.layout.copies.of(operator), &case.solution);
         let mut value = vec![0.0; point.len()];
         operators.apply(operator, &[], &point, &mut value)?;
         let at_solution = Evaluation {

@@ -1,13 +1,13 @@
 //! Adam (Kingma and Ba, 2015), with a guard against wild gradients.
 
-use crate::simulate::vector::dot;
+use cabra_model::vectors::dot;
 
 /// How much of their past the means of the gradient and of its square keep at each step.
 const MOMENTUM: f64 = 0.9;
 const SQUARE_MOMENTUM: f64 = 0.99;
 /// A gradient is cut to this many times the usual length. Runs that cross a corner give wild ones.
 const LONGEST_GRADIENT: f64 = 2.0;
-/// A knob with a gradient below this share of the typical one moves more slowly than the others.
+/// A variable with a gradient below this share of the typical one moves more slowly than the others.
 const NEGLIGIBLE: f64 = 1e-2;
 
 pub struct Adam {

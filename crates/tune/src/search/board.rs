@@ -1,12 +1,12 @@
 //! The candidates so far, measured on problems that they were not fitted to.
 
+use cabra_family::{Topology, Weights};
+use cabra_model::vectors::mean;
 use cabra_model::{Parameters, Result};
 
 use super::searcher::Searcher;
 use crate::options::Aim;
 use crate::samples::case::Count;
-use crate::simulate::circuit::{Circuit, Weights};
-use crate::simulate::vector::mean;
 use crate::tuning::Trial;
 
 /// Parameters with their steps, and how they did.
@@ -22,13 +22,14 @@ impl Entry {
     pub fn measure(
         searcher: &mut Searcher,
         parameters: Parameters,
-        (circuit, weights): (&Circuit, &Weights),
+        (topology, weights): (&Topology, &Weights),
         sweep_time: f64,
     ) -> Result<Self> {
-        let most = searcher.longest_run(circuit);
-        let mut counts = searcher
-            .pool
-            .held_out_counts((circuit, weights), most, searcher.clock)?;
+        let most = searcher.longest_run(topology);
+        let mut counts =
+            searcher
+                .pool
+                .held_out_counts((topology, weights), most, searcher.clock)?;
         let fine: Vec<f64> = counts.iter().map(Count::sweeps).collect();
         let whole: Vec<f64> = fine.iter().map(|sweeps| sweeps.ceil()).collect();
         let trial = Trial {

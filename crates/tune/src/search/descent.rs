@@ -1,4 +1,4 @@
-//! Refines a family's knobs by stochastic gradient descent.
+//! Refines a family's variables by stochastic gradient descent.
 //!
 //! Each step runs a few problems to the tolerance, and descends on the logarithm of their sweeps.
 //!
@@ -6,19 +6,19 @@
 //! constraint only just binds. Weights that are fitted to the usual problems starve the links that
 //! those few need. So slow problems are drawn more often, and no link may fall far below its start.
 
+use cabra_family::Weights;
+use cabra_family::random::Random;
+use cabra_family::{Family, Variables};
 use cabra_model::Result;
+use cabra_model::vectors::within;
+use cabra_model::vectors::{add_multiple, dot};
 use rand::RngExt;
 
 use super::adam::Adam;
 use super::grid::LARGEST_LOGIT;
 use super::searcher::Searcher;
-use crate::family::{Family, Knobs};
-use crate::random::Random;
 use crate::samples::case::Count;
-use crate::samples::pool::within;
 use crate::simulate::adjoint::{Tape, gradient};
-use crate::simulate::circuit::Weights;
-use crate::simulate::vector::{add_multiple, dot};
 
 /// A link's weight stays within e to this power of its subvector's scale, and so does a route's share.
 const LARGEST_SHAPE: f64 = 8.0;
@@ -38,13 +38,13 @@ const LARGEST_BATCH: f64 = 6.0;
 /// One descent.
 pub struct Stint {
     pub runs: usize,
-    /// How far a knob moves in the first step. It falls to nearly nothing by the last.
+    /// How far a variable moves in the first step. It falls to nearly nothing by the last.
     pub first_rate: f64,
 }
 
-/// A family's knobs on their way down.
+/// A family's variables on their way down.
 pub struct Descent {
-    pub knobs: Knobs,
+    pub variables: Variables,
     /// The logarithm of each subvector's scale at the start.
     first_scales: Vec<f64>,
     /// The sweeps that each problem took when it was last run.
@@ -52,11 +52,11 @@ pub struct Descent {
 }
 
 impl Descent {
-    /// Starts from knobs that take about `sweeps` on each of the problems that are fitted to.
-    pub fn new(searcher: &Searcher, knobs: Knobs, sweeps: f64) -> Self {
+    /// Starts from variables that take about `sweeps` on each of the problems that are fitted to.
+    pub fn new(searcher: &Searcher, variables: Variables, sweeps: f64) -> Self {
         Self {
-            first_scales: knobs.values[knobs.scales()].to_vec(),
-            knobs,
+            first_scales: variables.values[variables.scales()].to_vec(),
+            variables,
             sweeps: vec![sweeps; searcher.pool.fitted.len()],
         }
     }
@@ -72,24 +72,28 @@ impl Descent {
             [1.0, LARGEST_BATCH],
         );
         let longest = searcher
-            .longest_run(&family.circuit)
+            .longest_run(&family.topology)
             .min(LONGEST_TAPE / searcher.pool.coordinates());
         let steps = stint.runs / batch;
-        let mut adam = Adam::new(self.knobs.values.len());
+        let mut adam = Adam::new(self.variables.values.len());
         let mut tape = Tape::default();
         for step in 0..steps {
-            let weights = family.weights(&self.knobs);
-            let mut sum = vec![0.0; self.knobs.values.len()];
+            let weights = family.weights(&self.variables);
+            let mut sum = vec![0.0; self.variables.values.len()];
             for _ in 0..batch {
                 let at = self.draw(&mut searcher.random);
                 let most = within(HEADROOM * self.sweeps[at], [SHORTEST_RUN, longest as f64]);
                 let (count, by_weights) = slope(searcher, family, &weights, at, most, &mut tape)?;
                 self.sweeps[at] = count.sweeps().min(longest as f64);
-                add_multiple(&mut sum, 1.0, &family.pull_back(&self.knobs, &by_weights));
+                add_multiple(
+                    &mut sum,
+                    1.0,
+                    &family.pull_back(&self.variables, &by_weights),
+                );
             }
             let progress = step as f64 / steps as f64;
             let rate = stint.first_rate * (1.0 + (std::f64::consts::PI * progress).cos()) / 2.0;
-            adam.step(&mut self.knobs.values, sum, rate);
+            adam.step(&mut self.variables.values, sum, rate);
             self.keep_in_range();
             if searcher.pool.has_corners {
                 self.keep_links_strong(family);
@@ -100,25 +104,25 @@ impl Descent {
 
     fn keep_in_range(&mut self) {
         let ranges = [
-            (self.knobs.shapes(), LARGEST_SHAPE),
-            (self.knobs.relaxations(), LARGEST_LOGIT),
-            (self.knobs.shares(), LARGEST_SHAPE),
+            (self.variables.shapes(), LARGEST_SHAPE),
+            (self.variables.relaxations(), LARGEST_LOGIT),
+            (self.variables.shares(), LARGEST_SHAPE),
         ];
         for (range, largest) in ranges {
-            for value in &mut self.knobs.values[range] {
+            for value in &mut self.variables.values[range] {
                 *value = value.clamp(-largest, largest);
             }
         }
     }
 
     fn keep_links_strong(&mut self, family: &Family) {
-        let knobs = &mut self.knobs;
-        for (link, at) in family.links.iter().zip(knobs.shapes()) {
-            let growth = knobs.values[link.subvector] - self.first_scales[link.subvector];
-            knobs.values[at] = knobs.values[at].max(SHARE_KEPT_FOR_CORNERS.ln() - growth);
+        let variables = &mut self.variables;
+        for (link, at) in family.links.iter().zip(variables.shapes()) {
+            let growth = variables.values[link.subvector] - self.first_scales[link.subvector];
+            variables.values[at] = variables.values[at].max(SHARE_KEPT_FOR_CORNERS.ln() - growth);
         }
-        for at in knobs.relaxations() {
-            knobs.values[at] = knobs.values[at].max(0.0);
+        for at in variables.relaxations() {
+            variables.values[at] = variables.values[at].max(0.0);
         }
     }
 
@@ -154,18 +158,17 @@ fn slope(
     let clock = searcher.clock;
     let (case, operators) = searcher.pool.fitted_case(at);
     tape.clear();
-    let (count, mut sweeper) = case.run(
-        operators,
-        (&family.circuit, weights),
-        most,
-        Some(&mut *tape),
-        clock,
-    )?;
+    let wiring = family.topology.wiring(weights);
+    let (count, mut sweeper) = case.run(operators, &wiring, most, Some(&mut *tape), clock)?;
     let scale = dot(&count.miss, &count.miss) * count.late_pace() * count.errors.len() as f64;
     if !scale.is_normal() {
-        return Ok((count, family.circuit.zero_weights()));
+        return Ok((count, family.topology.zero_weights()));
     }
-    let by_x: Vec<f64> = count.miss.iter().map(|miss| miss / scale).collect();
-    let by_weights = gradient(&mut sweeper, tape, &by_x, case.size, clock)?;
-    Ok((count, by_weights))
+    let add_slope = |sweep: usize, _: &[f64], by_outputs: &mut [f64]| {
+        if sweep + 1 == count.errors.len() {
+            add_multiple(by_outputs, scale.recip(), &count.miss);
+        }
+    };
+    let by_wiring = gradient(&mut sweeper, tape, add_slope, case.size, clock)?;
+    Ok((count, family.topology.pull_back(&by_wiring)))
 }

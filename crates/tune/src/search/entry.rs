@@ -1,6 +1,11 @@
 //! The two ways in: from a spec, and from matrices that stay as they are.
 
-use cabra_design::{DesignOptions, rescale};
+use cabra_design::{DesignOptions, design, rescale};
+use cabra_family::random::Random;
+use cabra_family::starts;
+use cabra_family::{Family, effort, exact};
+use cabra_family::{Plan, candidates};
+use cabra_model::Copies;
 use cabra_model::internal::SpecExt;
 use cabra_model::{ErrorKind, Goal, Method, Order, Parameters, Result, Spec, Structure, text};
 use cabra_run::Problem;
@@ -8,17 +13,11 @@ use rand::SeedableRng;
 
 use super::board::Board;
 use super::searcher::Searcher;
-use super::{effort, finish, race, steps};
+use super::{race, steps};
 use crate::clock::{Clock, Part};
-use crate::family::Family;
 use crate::options::TuneOptions;
-use crate::plan::{Plan, candidates};
-use crate::random::Random;
-use crate::rate::entry::design;
 use crate::samples::pool::Pool;
 use crate::samples::seeded;
-use crate::simulate::copies::Copies;
-use crate::starts;
 use crate::tuning::{Trial, Tuning};
 
 /// The default design is left out of the comparison if it would take longer than this, in seconds.
@@ -43,7 +42,11 @@ pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Resu
         Err(reason) => {
             let mut how = DesignOptions::default();
             how.observer = options.observer.clone();
-            let design = design(spec, &how)?;
+            let design = if spec.is_for_contraction() {
+                cabra_rate::design(spec, &how)?
+            } else {
+                design(spec, &how)?
+            };
             let mut notes = design.notes;
             let mut note = format!("{reason}, so its design is kept and only the steps are tuned");
             if stated_key(spec).is_some() {
@@ -157,7 +160,7 @@ fn tune_all(
         .best
         .as_ref()
         .map_or(&unmeasured, |best| &best.parameters);
-    let result = finish::exact(winner, spec)?;
+    let result = exact(winner, spec)?;
     Ok(report(board, result, stopped_early))
 }
 

@@ -1,10 +1,10 @@
 //! A search over two numbers, with no derivatives: a scale, and how near gamma is to its limit.
 
+use cabra_family::{Topology, Weights};
 use cabra_model::Result;
+use cabra_model::vectors::within;
 
 use super::searcher::Searcher;
-use crate::samples::pool::within;
-use crate::simulate::circuit::{Circuit, Weights};
 
 /// The first scan steps by half a decade.
 const SCAN_STEP: f64 = std::f64::consts::LN_10 / 2.0;
@@ -46,20 +46,20 @@ pub struct Thoroughness {
 /// The point with the fewest sweeps, and those sweeps. `weights` gives `None` where nothing is proven.
 pub fn minimize(
     searcher: &mut Searcher,
-    circuit: &Circuit,
+    topology: &Topology,
     start: Point,
     how: &Thoroughness,
     weights: impl Fn(Point) -> Option<Weights>,
 ) -> Result<(Point, f64)> {
-    let longest = searcher.longest_run(circuit);
+    let longest = searcher.longest_run(topology);
     let affordable =
-        WORK_OF_A_POINT / (SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(circuit));
+        WORK_OF_A_POINT / (SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(topology));
     let cases = within(affordable, [1.0, how.cases as f64]);
     let mut sweeps_at = |point: Point, most: usize| match weights(point) {
         Some(weights) => {
             searcher
                 .pool
-                .fitted_sweeps((circuit, &weights), cases, most, searcher.clock)
+                .fitted_sweeps((topology, &weights), cases, most, searcher.clock)
         }
         None => Ok(f64::INFINITY),
     };

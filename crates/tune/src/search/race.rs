@@ -1,19 +1,17 @@
 //! Lets the plans race: all get a start, the better ones a short refinement, and the best a long one.
 
+use cabra_family::starts::{self, FIRST_RELAXATION};
+use cabra_family::{Family, Variables, effort};
 use cabra_model::Result;
+use cabra_model::vectors::geometric_mean;
+use cabra_model::vectors::within;
 
 use super::board::{Board, Entry, cost};
 use super::descent::{Descent, Stint};
-use super::effort;
 use super::grid::{self, Point, Thoroughness};
 use super::searcher::Searcher;
 use super::steps::FOR_COMPARISON;
 use crate::clock::Part;
-use crate::family::{Family, Knobs};
-use crate::rate;
-use crate::samples::pool::within;
-use crate::simulate::vector::geometric_mean;
-use crate::starts::{self, FIRST_RELAXATION};
 
 /// Enough to tell which start is worth refining.
 const FOR_A_START: Thoroughness = Thoroughness {
@@ -25,8 +23,8 @@ const FOR_A_START: Thoroughness = Thoroughness {
 /// The work of all the refinement, and the least and the most runs that it gets.
 const WORK_OF_REFINING: f64 = 1.2e10;
 const RUNS_OF_REFINING: [f64; 2] = [700.0, 16_000.0];
-/// A small family gains nothing from more runs than this for each of its knobs.
-const RUNS_FOR_EACH_KNOB: f64 = 100.0;
+/// A small family gains nothing from more runs than this for each of its variables.
+const RUNS_FOR_EACH_VARIABLE: f64 = 100.0;
 /// A run with its backward pass is this many times the work of the run.
 const WITH_GRADIENT: f64 = 3.0;
 /// With corners, the slow problems that the descent prefers make a run about this many times longer.
@@ -62,10 +60,10 @@ const ROUNDS: [Round; 3] = [
     },
 ];
 
-/// A plan with its best knobs so far.
+/// A plan with its best variables so far.
 struct Runner {
     family: Family,
-    knobs: Knobs,
+    variables: Variables,
     sweeps: f64,
     /// The refinement, once it has begun.
     descent: Option<Descent>,
@@ -81,9 +79,9 @@ pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Entry> {
         .iter()
         .map(|scale| scale.exp());
     let scale = geometric_mean(scales).unwrap_or(1.0) * pool.correction;
-    let knobs = starts::unit(family).moved(likely.scales(), scale.ln());
-    let (knobs, _) = rescaled(searcher, family, &knobs, &FOR_COMPARISON)?;
-    measure(searcher, family, &knobs)
+    let variables = starts::unit(family).moved(likely.scales(), scale.ln());
+    let (variables, _) = rescaled(searcher, family, &variables, &FOR_COMPARISON)?;
+    measure(searcher, family, &variables)
 }
 
 /// Offers the board each runner as it improves, so that a search that is stopped loses little.
@@ -92,21 +90,21 @@ pub fn run(searcher: &mut Searcher, families: Vec<Family>, board: &mut Board) ->
     let mut runners = vec![];
     for family in families {
         let mut runner = Runner {
-            knobs: family.knobs(),
+            variables: family.variables(),
             family,
             descent: None,
             sweeps: f64::INFINITY,
             cost: f64::INFINITY,
         };
         for start in [starts::by_curvature, starts::by_ends] {
-            let knobs = start(&runner.family, searcher.copies, &searcher.pool.curvatures);
-            runner.try_start(searcher, knobs, board)?;
+            let variables = start(&runner.family, searcher.copies, &searcher.pool.curvatures);
+            runner.try_start(searcher, variables, board)?;
         }
         if runners
             .iter()
             .all(|other: &Runner| runner.cost < other.cost)
         {
-            board.offer(measure(searcher, &runner.family, &runner.knobs)?);
+            board.offer(measure(searcher, &runner.family, &runner.variables)?);
         }
         runners.push(runner);
     }
@@ -116,13 +114,13 @@ pub fn run(searcher: &mut Searcher, families: Vec<Family>, board: &mut Board) ->
     let Some(leader) = runners.first() else {
         return Ok(());
     };
-    let circuit = &leader.family.circuit;
-    let sweeps = leader.sweeps.min(searcher.longest_run(circuit) as f64);
-    let mut work_of_a_run = WITH_GRADIENT * sweeps * searcher.pool.work_of_a_sweep(circuit);
+    let topology = &leader.family.topology;
+    let sweeps = leader.sweeps.min(searcher.longest_run(topology) as f64);
+    let mut work_of_a_run = WITH_GRADIENT * sweeps * searcher.pool.work_of_a_sweep(topology);
     if searcher.pool.has_corners {
         work_of_a_run *= WITH_CORNERS;
     }
-    let useful_runs = RUNS_FOR_EACH_KNOB * leader.knobs.values.len() as f64;
+    let useful_runs = RUNS_FOR_EACH_VARIABLE * leader.variables.values.len() as f64;
     let runs = within(
         useful_runs.min(WORK_OF_REFINING / work_of_a_run),
         RUNS_OF_REFINING,
@@ -170,27 +168,32 @@ fn try_designed_starts(
             curvatures,
             observer.clone(),
         )?;
-        designs.extend(rate::free::as_a_start(
+        designs.extend(cabra_rate::as_a_start(
             &runner.family,
             searcher.copies,
             SECONDS_FOR_A_RATE,
             &observer,
         )?);
-        for knobs in designs {
-            runner.try_start(searcher, knobs, board)?;
+        for variables in designs {
+            runner.try_start(searcher, variables, board)?;
         }
     }
     Ok(())
 }
 
 impl Runner {
-    /// Takes these knobs, at their best scale, if they beat those that it has.
-    fn try_start(&mut self, searcher: &mut Searcher, knobs: Knobs, board: &Board) -> Result<()> {
-        let scales = knobs.scales();
-        let knobs = knobs.moved(scales, searcher.pool.correction.ln());
-        let (knobs, sweeps) = rescaled(searcher, &self.family, &knobs, &FOR_A_START)?;
+    /// Takes these variables, at their best scale, if they beat those that it has.
+    fn try_start(
+        &mut self,
+        searcher: &mut Searcher,
+        variables: Variables,
+        board: &Board,
+    ) -> Result<()> {
+        let scales = variables.scales();
+        let variables = variables.moved(scales, searcher.pool.correction.ln());
+        let (variables, sweeps) = rescaled(searcher, &self.family, &variables, &FOR_A_START)?;
         if sweeps < self.sweeps || self.sweeps.is_infinite() {
-            self.knobs = knobs;
+            self.variables = variables;
             self.sweeps = sweeps;
             self.cost = cost(board.aim, sweeps, self.family.sweep_time);
         }
@@ -201,12 +204,12 @@ impl Runner {
     fn refine(&mut self, searcher: &mut Searcher, stint: &Stint, board: &mut Board) -> Result<()> {
         let sweeps = self
             .sweeps
-            .min(searcher.longest_run(&self.family.circuit) as f64);
-        let begin = || Descent::new(searcher, self.knobs.clone(), sweeps);
+            .min(searcher.longest_run(&self.family.topology) as f64);
+        let begin = || Descent::new(searcher, self.variables.clone(), sweeps);
         let descent = self.descent.get_or_insert_with(begin);
         descent.refine(searcher, &self.family, stint)?;
-        self.knobs = descent.knobs.clone();
-        let entry = measure(searcher, &self.family, &self.knobs)?;
+        self.variables = descent.variables.clone();
+        let entry = measure(searcher, &self.family, &self.variables)?;
         self.sweeps = entry.trial.sweeps;
         self.cost = board.rank(&entry)[1];
         board.offer(entry);
@@ -214,32 +217,32 @@ impl Runner {
     }
 }
 
-/// The knobs with all scales, and perhaps all relaxations, moved by one amount; and their sweeps.
+/// The variables with all scales, and perhaps all relaxations, moved by one amount; and their sweeps.
 fn rescaled(
     searcher: &mut Searcher,
     family: &Family,
-    knobs: &Knobs,
+    variables: &Variables,
     how: &Thoroughness,
-) -> Result<(Knobs, f64)> {
+) -> Result<(Variables, f64)> {
     let at = |point: Point| {
-        let moved = knobs.clone().moved(knobs.scales(), point.scale);
-        moved.moved(knobs.relaxations(), point.relaxation - FIRST_RELAXATION)
+        let moved = variables.clone().moved(variables.scales(), point.scale);
+        moved.moved(variables.relaxations(), point.relaxation - FIRST_RELAXATION)
     };
     let start = Point {
         scale: 0.0,
         relaxation: FIRST_RELAXATION,
     };
     let weights = |point| Some(family.weights(&at(point)));
-    let (point, sweeps) = grid::minimize(searcher, &family.circuit, start, how, weights)?;
+    let (point, sweeps) = grid::minimize(searcher, &family.topology, start, how, weights)?;
     Ok((at(point), sweeps))
 }
 
-fn measure(searcher: &mut Searcher, family: &Family, knobs: &Knobs) -> Result<Entry> {
-    let weights = family.weights(knobs);
+fn measure(searcher: &mut Searcher, family: &Family, variables: &Variables) -> Result<Entry> {
+    let weights = family.weights(variables);
     Entry::measure(
         searcher,
-        family.parameters(knobs)?,
-        (&family.circuit, &weights),
+        family.parameters(variables)?,
+        (&family.topology, &weights),
         family.sweep_time,
     )
 }

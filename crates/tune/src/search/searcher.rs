@@ -1,10 +1,11 @@
 //! What every part of the search works with.
 
 use crate::clock::Clock;
-use crate::random::Random;
-use crate::samples::pool::{Pool, within};
-use crate::simulate::circuit::Circuit;
-use crate::simulate::copies::Copies;
+use crate::samples::pool::Pool;
+use cabra_family::Topology;
+use cabra_family::random::Random;
+use cabra_model::Copies;
+use cabra_model::vectors::within;
 
 /// The work of one run, and the least and the most sweeps that it gets. A run that needs more is
 /// judged by how far it has come.
@@ -19,10 +20,10 @@ pub struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
-    /// The most sweeps of one run on this circuit.
-    pub fn longest_run(&self, circuit: &Circuit) -> usize {
+    /// The most sweeps of one run on this topology.
+    pub fn longest_run(&self, topology: &Topology) -> usize {
         within(
-            WORK_OF_A_RUN / self.pool.work_of_a_sweep(circuit),
+            WORK_OF_A_RUN / self.pool.work_of_a_sweep(topology),
             SWEEPS_OF_A_RUN,
         )
     }

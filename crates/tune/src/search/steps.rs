@@ -1,16 +1,16 @@
 //! The best alpha and gamma for matrices that stay as they are.
 
 use cabra_analyze::Schedule;
-use cabra_model::internal::ParametersExt;
+use cabra_family::Topology;
+use cabra_family::starts::{FIRST_RELAXATION, mean_curvatures};
+use cabra_model::internal::{ParametersExt, SparseExt};
 use cabra_model::text::rounded;
+use cabra_model::vectors::geometric_mean;
 use cabra_model::{Parameters, Result};
 
 use super::board::Entry;
 use super::grid::{self, Point, Thoroughness};
 use super::searcher::Searcher;
-use crate::simulate::circuit::Circuit;
-use crate::simulate::vector::geometric_mean;
-use crate::starts::{FIRST_RELAXATION, mean_curvatures};
 
 /// The digits of the steps, so that they can be typed again.
 const DIGITS: usize = 4;
@@ -32,7 +32,8 @@ pub const AS_THE_RESULT: Thoroughness = Thoroughness {
 
 /// Valid parameters with their best steps, measured on the held-out problems.
 pub fn best(searcher: &mut Searcher, parameters: &Parameters, how: &Thoroughness) -> Result<Entry> {
-    let (circuit, unit_weights) = Circuit::of(searcher.copies, parameters);
+    let topology = Topology::of(parameters, searcher.copies)?;
+    let unit_weights = topology.weights_of(parameters, searcher.copies);
     let has_forwards = !parameters.structure().forwards().is_empty();
     // Without forward steps the limit on gamma is the same for every alpha.
     let common_limit = (!has_forwards).then(|| parameters.gamma_limit(1.0));
@@ -54,7 +55,7 @@ pub fn best(searcher: &mut Searcher, parameters: &Parameters, how: &Thoroughness
     };
     let weights_at =
         |point| steps_at(point).map(|(alpha, gamma)| unit_weights.with_steps(alpha, gamma));
-    let (point, _) = grid::minimize(searcher, &circuit, start, how, weights_at)?;
+    let (point, _) = grid::minimize(searcher, &topology, start, how, weights_at)?;
 
     let is_proven = |&(alpha, gamma): &(f64, f64)| {
         parameters.admits(alpha, gamma, parameters.gamma_limit(alpha))
@@ -70,18 +71,21 @@ pub fn best(searcher: &mut Searcher, parameters: &Parameters, how: &Thoroughness
 
 /// Parameters with the steps that they have, measured on the held-out problems.
 pub fn as_they_are(searcher: &mut Searcher, parameters: Parameters) -> Result<Entry> {
-    let (circuit, unit_weights) = Circuit::of(searcher.copies, &parameters);
+    let topology = Topology::of(&parameters, searcher.copies)?;
+    let unit_weights = topology.weights_of(&parameters, searcher.copies);
     let [alpha, gamma] = [parameters.alpha(), parameters.gamma()].map(|step| step.unwrap_or(1.0));
     let weights = unit_weights.with_steps(alpha, gamma);
     let sweep_time = Schedule::new(&parameters, 0.0).period;
-    Entry::measure(searcher, parameters, (&circuit, &weights), sweep_time)
+    Entry::measure(searcher, parameters, (&topology, &weights), sweep_time)
 }
 
 /// The alpha that brings Z's diagonal near the operators' curvature.
 fn likely_alpha(searcher: &Searcher, parameters: &Parameters) -> f64 {
     let pool = &searcher.pool;
     let curvatures = mean_curvatures(parameters.structure(), searcher.copies, &pool.curvatures);
-    let diagonals = parameters.matrices().map(|x| x.z().diagonal().mean());
+    let diagonals = parameters
+        .matrices()
+        .map(|x| x.sparse_z().trace() / x.sparse_z().rows() as f64);
     let ratios = diagonals
         .zip(curvatures)
         .map(|(diagonal, curvature)| diagonal / curvature);

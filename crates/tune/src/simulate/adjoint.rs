@@ -1,19 +1,19 @@
-//! The gradient of a function of the last sweep by every weight, in one pass back over the run.
+//! The gradient of a function of a run's x by every entry of its wiring, in one pass back over it.
 //!
 //! If u - D x ∈ A(x), then dx = R (du - dD x) with R = (D + ∇A)⁻¹. The backward pass needs R'λ. For
 //! the subdifferential of a convex function R is symmetric, and R λ is one finite difference of the
 //! resolvent. Any other operator takes a difference for each coordinate. So an operator needs no
 //! more than its trait has.
 
-use cabra_model::Result;
+use cabra_model::vectors::{add_multiple, dot, largest};
+use cabra_model::{Result, Wiring};
+use cabra_run::internal::Sweep;
 
-use super::circuit::Weights;
 use super::sweeper::Sweeper;
-use super::vector::{add_multiple, dot, largest};
 use crate::clock::Clock;
 
-/// A finite difference moves its input by this share. That is far above rounding, and seldom crosses
-/// one of the operator's corners.
+/// A finite difference moves its input by this share. That is far above the rounding error of a
+/// built-in operator or a model, and seldom crosses a point where one is not smooth.
 const DIFFERENCE: f64 = 1e-7;
 
 /// The inputs and outputs of every sweep so far.
@@ -29,26 +29,31 @@ impl Tape {
         self.outputs.clear();
     }
 
-    pub fn record(&mut self, sweeper: &Sweeper) {
-        self.inputs.extend_from_slice(&sweeper.inputs);
-        self.outputs.extend_from_slice(&sweeper.outputs);
+    pub fn record(&mut self, sweep: &Sweep) {
+        self.inputs.extend_from_slice(&sweep.inputs);
+        self.outputs.extend_from_slice(&sweep.outputs);
     }
 }
 
-/// The gradient by the weights of a function whose gradient by the last sweep's x is `by_x`.
+/// The gradient of a function of the recorded sweeps, in the shape of the wiring.
 ///
-/// `size` is that of the solution, which sets the finite differences where an input is near zero.
+/// `add_slope` gets a sweep's number from 0 and its outputs, and adds the function's gradient by
+/// those outputs to its last argument. `size` is that of the solution, which sets the finite
+/// differences where an input is near zero.
 pub fn gradient(
     sweeper: &mut Sweeper,
     tape: &Tape,
-    by_x: &[f64],
+    mut add_slope: impl FnMut(usize, &[f64], &mut [f64]),
     size: f64,
     clock: &Clock,
-) -> Result<Weights> {
-    let length = sweeper.outputs.len();
+) -> Result<Wiring> {
+    let length = sweeper.layout.length();
+    let mut gradient = sweeper.wiring.clone();
+    gradient.diagonal.fill(0.0);
+    gradient.inputs.data_mut().fill(0.0);
+    gradient.updates.data_mut().fill(0.0);
     let mut pass = Backward {
-        gradient: sweeper.circuit.zero_weights(),
-        by_diagonal: vec![0.0; sweeper.operators.copies.len()],
+        gradient,
         by_state: vec![0.0; length],
         by_output: vec![0.0; length],
         by_input: vec![0.0; length],
@@ -57,17 +62,13 @@ pub fn gradient(
         size,
         sweeper,
     };
-    pass.by_output[..by_x.len()].copy_from_slice(by_x);
-    let sweeps = tape
-        .inputs
-        .chunks_exact(length)
-        .zip(tape.outputs.chunks_exact(length));
-    for (inputs, outputs) in sweeps.rev() {
+    let inputs = tape.inputs.chunks_exact(length);
+    let sweeps = inputs.zip(tape.outputs.chunks_exact(length));
+    for (number, (inputs, outputs)) in sweeps.enumerate().rev() {
         clock.check()?;
+        pass.by_output.fill(0.0);
+        add_slope(number, outputs, &mut pass.by_output);
         pass.undo_sweep(inputs, outputs)?;
-    }
-    for (link, by_z) in pass.sweeper.circuit.links.iter().zip(&mut pass.gradient.z) {
-        *by_z += pass.by_diagonal[link.from] + pass.by_diagonal[link.to];
     }
     Ok(pass.gradient)
 }
@@ -75,8 +76,7 @@ pub fn gradient(
 /// Each `by_` vector is the function's gradient by that quantity, in the sweep being undone.
 struct Backward<'b, 's, 'a> {
     sweeper: &'b mut Sweeper<'s, 'a>,
-    gradient: Weights,
-    by_diagonal: Vec<f64>,
+    gradient: Wiring,
     by_state: Vec<f64>,
     by_output: Vec<f64>,
     /// By the sum that feeds an operator, before a resolvent divides it by D.
@@ -88,61 +88,60 @@ struct Backward<'b, 's, 'a> {
 
 impl Backward<'_, '_, '_> {
     fn undo_sweep(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<()> {
-        self.undo_state_step(outputs);
-        let circuit = self.sweeper.circuit;
-        for &operator in circuit.order.iter().rev() {
+        self.undo_update(outputs);
+        let wiring = self.sweeper.wiring;
+        for &operator in wiring.order.iter().rev() {
             self.undo_operator(operator, inputs, outputs)?;
-            for copy in self.sweeper.operators.copies.of(operator) {
+            for copy in self.sweeper.layout.copies.of(operator) {
                 self.undo_gather(copy, outputs);
             }
         }
-        self.by_output.fill(0.0);
         Ok(())
     }
 
-    fn undo_state_step(&mut self, outputs: &[f64]) {
-        let Sweeper {
-            operators,
-            circuit,
-            weights,
-            ..
-        } = &*self.sweeper;
-        for (at, link) in circuit.links.iter().enumerate() {
-            for (a, b) in operators.span(link.from).zip(operators.span(link.to)) {
-                let by_flow = self.by_state[b] - self.by_state[a];
-                self.gradient.v[at] += by_flow * (outputs[a] - outputs[b]);
-                self.by_output[a] += by_flow * weights.v[at];
-                self.by_output[b] -= by_flow * weights.v[at];
+    /// W is symmetric, so each link is undone once, and its gradient goes to its lower entry.
+    fn undo_update(&mut self, outputs: &[f64]) {
+        let Sweeper { wiring, layout, .. } = &*self.sweeper;
+        for copy in layout.copies.of_resolvents() {
+            let (others, weights) = wiring.updates_of(copy);
+            let first = wiring.updates.indptr().index(copy);
+            let slopes = &mut self.gradient.updates.data_mut()[first..];
+            let entries = others.iter().zip(weights).zip(slopes);
+            for ((&other, weight), slope) in entries.take_while(|((d, _), _)| **d < copy) {
+                for (a, b) in layout.span(copy).zip(layout.span(other)) {
+                    let by_flow = self.by_state[a] - self.by_state[b];
+                    *slope += by_flow * (outputs[a] - outputs[b]);
+                    self.by_output[a] += by_flow * weight;
+                    self.by_output[b] -= by_flow * weight;
+                }
             }
         }
     }
 
     fn undo_gather(&mut self, copy: usize, outputs: &[f64]) {
-        let Sweeper {
-            operators,
-            circuit,
-            weights,
-            ..
-        } = &*self.sweeper;
-        let span = operators.span(copy);
+        let Sweeper { wiring, layout, .. } = &*self.sweeper;
+        let span = layout.span(copy);
         let by_input = &self.by_input[span.clone()];
-        for &at in &circuit.links_into[copy] {
-            let from = operators.span(circuit.links[at].from);
-            self.gradient.z[at] += 2.0 * dot(by_input, &outputs[from.clone()]);
-            add_multiple(&mut self.by_output[from], 2.0 * weights.z[at], by_input);
+        let (senders, weights) = wiring.inputs_of(copy);
+        let first = wiring.inputs.indptr().index(copy);
+        let slopes = &mut self.gradient.inputs.data_mut()[first..];
+        for ((&sender, &weight), slope) in senders.iter().zip(weights).zip(slopes) {
+            *slope += dot(by_input, &outputs[layout.start(sender)..]);
+            add_multiple(
+                &mut self.by_output[layout.start(sender)..],
+                weight,
+                by_input,
+            );
         }
-        for &at in &circuit.taps_into[copy] {
-            let from = operators.span(circuit.taps[at].from);
-            self.gradient.taps[at] += dot(by_input, &outputs[from.clone()]);
-            add_multiple(&mut self.by_output[from], weights.taps[at], by_input);
+        if let Some(slope) = self.gradient.diagonal.get_mut(copy) {
+            *slope -= dot(by_input, &outputs[span.clone()]);
         }
-        self.by_diagonal[copy] -= dot(by_input, &outputs[span.clone()]);
         add_multiple(&mut self.by_state[span], 1.0, by_input);
     }
 
     /// Sets the operator's `by_input` from its `by_output`.
     fn undo_operator(&mut self, operator: usize, inputs: &[f64], outputs: &[f64]) -> Result<()> {
-        let span = self.sweeper.operators.span_of(operator);
+        let span = self.sweeper.layout.span_of(operator);
         let input = &inputs[span.clone()];
         let output = &outputs[span.clone()];
         if self.sweeper.operators.is_symmetric[operator] {
@@ -166,27 +165,23 @@ impl Backward<'_, '_, '_> {
     /// Sets `moved_output` to the output's change for each unit of the change in `moved_input`.
     fn differentiate(&mut self, operator: usize, input: &[f64], output: &[f64]) -> Result<()> {
         let operators = &mut *self.sweeper.operators;
-        if let Some(metric) = operators.metric.get(operators.span_of(operator)) {
+        if let Some(metric) = operators.metric.get(operators.layout.span_of(operator)) {
             for (change, diagonal) in self.moved_input.iter_mut().zip(metric) {
                 *change /= diagonal;
             }
         }
         self.moved_output.clear();
         self.moved_output.resize(output.len(), 0.0);
-        let reach = largest(input.iter().copied()).max(self.size);
-        let step = DIFFERENCE * reach / largest(self.moved_input.iter().copied());
+        let reach = largest(input).max(self.size);
+        let step = DIFFERENCE * reach / largest(&self.moved_input);
         if !step.is_normal() {
             return Ok(());
         }
         for (moved, entry) in self.moved_input.iter_mut().zip(input) {
             *moved = entry + step * *moved;
         }
-        operators.apply(
-            operator,
-            self.sweeper.shifts,
-            &self.moved_input,
-            &mut self.moved_output,
-        )?;
+        let shifts = self.sweeper.shifts;
+        operators.apply(operator, shifts, &self.moved_input, &mut self.moved_output)?;
         let inverse = step.recip();
         for (moved, entry) in self.moved_output.iter_mut().zip(output) {
             *moved = (*moved - entry) * inverse;

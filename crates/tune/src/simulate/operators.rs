@@ -1,40 +1,26 @@
 //! One sample problem's operators, behind a single way to call them.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use cabra_model::internal::StructureExt;
-use cabra_model::{Error, Result, Structure, flow, text};
+use cabra_model::vectors::add_multiple;
+use cabra_model::{Copies, Error, Result, Structure, flow, text};
 use cabra_run::Problem;
-use cabra_run::internal::{BETA_SLACK, ProblemExt};
-
-use super::copies::Copies;
-use super::vector::add_multiple;
+use cabra_run::internal::{BETA_SLACK, Layout, ProblemExt};
 
 /// A problem, with a place in one long vector for each copy.
 pub struct Operators<'a> {
     problem: &'a mut Problem,
     /// Which sample this is, from 0.
     pub number: usize,
-    pub copies: &'a Copies,
+    pub layout: Rc<Layout>,
     names: Vec<String>,
-    /// Where each copy starts, and then the vector's length.
-    starts: Vec<usize>,
-    /// Where each subvector starts in a solution, and then its length.
-    solution_starts: Vec<usize>,
     /// The metric that the resolvents are prepared for, over all their coordinates.
     pub metric: Vec<f64>,
     /// Whether each operator's derivative is known to be symmetric.
     pub is_symmetric: Vec<bool>,
     shifted: Vec<f64>,
-}
-
-/// The running sums of some lengths, from 0.
-fn starts_of(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
-    let mut starts = vec![0];
-    for length in lengths {
-        starts.push(starts[starts.len() - 1] + length);
-    }
-    starts
 }
 
 impl<'a> Operators<'a> {
@@ -43,21 +29,19 @@ impl<'a> Operators<'a> {
         problem: &'a mut Problem,
         number: usize,
         structure: &Structure,
-        copies: &'a Copies,
+        copies: &Copies,
     ) -> Result<Self> {
         let dimensions = dimensions_of(problem, structure);
         let dimensions = dimensions.map_err(|error| blame_sample(problem, number, error))?;
-        let starts = starts_of(copies.subvector_of.iter().map(|&k| dimensions[k]));
+        let layout = Rc::new(Layout::new(copies.clone(), &dimensions));
         let listed = structure.in_spec_order();
         let names = flow::operator_names(&listed);
         let mut operators = Self {
             problem,
             number,
-            copies,
             names: names.into_iter().map(str::to_owned).collect(),
-            metric: vec![f64::NAN; starts[copies.of_resolvents().end]],
-            starts,
-            solution_starts: starts_of(dimensions.into_iter()),
+            metric: vec![f64::NAN; layout.length_of_resolvents()],
+            layout,
             is_symmetric: vec![true; copies.operators()],
             shifted: vec![],
         };
@@ -70,7 +54,7 @@ impl<'a> Operators<'a> {
     }
 
     fn prepare_forward(&mut self, j: usize, beta: f64) -> Result<()> {
-        let dimension = self.span_of(self.copies.resolvents + j).len();
+        let dimension = self.layout.span_of(self.layout.copies.resolvents + j).len();
         let step = &mut self.problem.forwards_mut()[j];
         step.prepare(dimension)?;
         match step.cocoercivity() {
@@ -81,14 +65,14 @@ impl<'a> Operators<'a> {
 
     /// Names the operator and the sample in an error.
     pub fn blame(&self, operator: usize, error: Error) -> Error {
-        let place = match operator.checked_sub(self.copies.resolvents) {
+        let place = match operator.checked_sub(self.layout.copies.resolvents) {
             None => format!("resolvents[{}]", operator + 1),
             Some(j) => format!("forwards[{}]", j + 1),
         };
         self.blame_sample(error.at(place).with_detail(format!(
             "{} acts on {} coordinates: its subvectors, end to end",
             self.names[operator],
-            self.span_of(operator).len()
+            self.layout.span_of(operator).len()
         )))
     }
 
@@ -97,41 +81,24 @@ impl<'a> Operators<'a> {
         blame_sample(self.problem, self.number, error)
     }
 
-    /// The coordinates of all the copies.
-    pub fn len(&self) -> usize {
-        self.starts[self.copies.len()]
-    }
-
-    pub fn span(&self, copy: usize) -> Range<usize> {
-        self.starts[copy]..self.starts[copy + 1]
-    }
-
-    pub fn span_of(&self, operator: usize) -> Range<usize> {
-        let own = self.copies.of(operator);
-        self.starts[own.start]..self.starts[own.end]
-    }
-
-    pub fn solution_len(&self) -> usize {
-        self.solution_starts[self.copies.subvectors]
-    }
-
-    /// Where subvector `k` lies in a solution.
-    pub fn solution_span(&self, k: usize) -> Range<usize> {
-        self.solution_starts[k]..self.solution_starts[k + 1]
+    /// Prepares the resolvents for a metric with one value for each of their copies.
+    pub fn prepare(&mut self, diagonal: &[f64]) -> Result<()> {
+        (0..self.layout.copies.resolvents)
+            .try_for_each(|i| self.prepare_one(i, |copy| diagonal[copy]))
     }
 
     /// Prepares a resolvent for a metric with one value for each of its copies, unless it has it.
-    pub fn prepare(&mut self, resolvent: usize, value_of: impl Fn(usize) -> f64) -> Result<()> {
+    pub fn prepare_one(&mut self, resolvent: usize, value_of: impl Fn(usize) -> f64) -> Result<()> {
         let mut has_changed = false;
-        for copy in self.copies.of(resolvent) {
-            let span = self.span(copy);
+        for copy in self.layout.copies.of(resolvent) {
+            let span = self.layout.span(copy);
             has_changed |= self.metric[span.start] != value_of(copy);
             self.metric[span].fill(value_of(copy));
         }
         if !has_changed {
             return Ok(());
         }
-        let span = self.span_of(resolvent);
+        let span = self.layout.span_of(resolvent);
         let prepared = self.problem.resolvents_mut()[resolvent].prepare(&self.metric[span.clone()]);
         if prepared.is_err() {
             self.metric[span].fill(f64::NAN);
@@ -150,9 +117,9 @@ impl<'a> Operators<'a> {
         input: &[f64],
         output: &mut [f64],
     ) -> Result<()> {
-        let span = self.span_of(operator);
+        let span = self.layout.span_of(operator);
         let shift = shifts.get(span.clone()).unwrap_or_default();
-        let result = if let Some(j) = operator.checked_sub(self.copies.resolvents) {
+        let result = if let Some(j) = operator.checked_sub(self.layout.copies.resolvents) {
             self.shifted.clear();
             self.shifted.extend_from_slice(input);
             add_multiple(&mut self.shifted, -1.0, shift);
@@ -170,19 +137,19 @@ impl<'a> Operators<'a> {
 
     /// The mean of each subvector's copies in `outputs`, laid out as a solution.
     pub fn mean(&self, outputs: &[f64]) -> Vec<f64> {
-        let mut mean = vec![0.0; self.solution_len()];
-        let mut counts = vec![0.0; self.copies.subvectors];
-        for copy in self.copies.of_resolvents() {
-            let k = self.copies.subvector_of[copy];
+        let mut mean = vec![0.0; self.layout.solution_length()];
+        let mut counts = vec![0.0; self.layout.copies.subvectors];
+        for copy in self.layout.copies.of_resolvents() {
+            let k = self.layout.copies.subvector_of[copy];
             add_multiple(
-                &mut mean[self.solution_span(k)],
+                &mut mean[self.layout.solution_span(k)],
                 1.0,
-                &outputs[self.span(copy)],
+                &outputs[self.layout.span(copy)],
             );
             counts[k] += 1.0;
         }
         for (k, count) in counts.into_iter().enumerate() {
-            for entry in &mut mean[self.solution_span(k)] {
+            for entry in &mut mean[self.layout.solution_span(k)] {
                 *entry /= count;
             }
         }
@@ -191,15 +158,22 @@ impl<'a> Operators<'a> {
 
     /// A solution, repeated for each of the resolvents' copies.
     pub fn spread(&self, solution: &[f64]) -> Vec<f64> {
-        self.spread_over(self.copies.of_resolvents(), solution)
+        self.spread_over(self.layout.copies.of_resolvents(), solution)
     }
 
     /// For each of these copies in turn, its subvector's part of a solution.
     pub fn spread_over(&self, copies: Range<usize>, solution: &[f64]) -> Vec<f64> {
-        let length = copies.clone().map(|copy| self.span(copy).len()).sum();
+        let length = copies
+            .clone()
+            .map(|copy| self.layout.span(copy).len())
+            .sum();
         let mut all = Vec::with_capacity(length);
         for copy in copies {
-            all.extend(&solution[self.solution_span(self.copies.subvector_of[copy])]);
+            all.extend(
+                &solution[self
+                    .layout
+                    .solution_span(self.layout.copies.subvector_of[copy])],
+            );
         }
         all
     }

@@ -7,10 +7,10 @@
 //! R = x'(2Z - V) x + 2 b'(Q' - K) x + 2 b' diag(beta) b
 //! ```
 
+use cabra_family::Weights;
 use cabra_model::Matrix;
 
-use super::block::Block;
-use crate::simulate::circuit::Weights;
+use crate::block::Block;
 
 /// `weight` times -ln det R, after its gradient is added to `gradient`. `None` outside the range.
 pub fn barrier(
@@ -34,8 +34,8 @@ pub fn barrier(
             gradient.z[link.at] -= 2.0 * weight * resistance;
             gradient.v[link.at] += weight * resistance;
         }
-        for tap in &block.taps {
-            gradient.taps[tap.at] += 2.0 * weight * inverse[(tap.from, tap.to)];
+        for entry in &block.kq {
+            gradient.kq[entry.at] += 2.0 * weight * inverse[(entry.from, entry.to)];
         }
     }
     Some(value)
@@ -47,10 +47,10 @@ fn form(block: &Block, weights: &Weights) -> Matrix {
     for (member, beta) in (block.n..).zip(&block.betas) {
         form[(member, member)] = 2.0 * beta;
     }
-    // A tap is an entry of K or of -Q.
-    for tap in &block.taps {
-        form[(tap.from, tap.to)] -= weights.taps[tap.at];
-        form[(tap.to, tap.from)] -= weights.taps[tap.at];
+    // Each is an entry of K or of -Q.
+    for entry in &block.kq {
+        form[(entry.from, entry.to)] -= weights.kq[entry.at];
+        form[(entry.to, entry.from)] -= weights.kq[entry.at];
     }
     form
 }

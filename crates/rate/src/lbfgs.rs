@@ -6,8 +6,7 @@
 use std::collections::VecDeque;
 
 use cabra_model::Result;
-
-use crate::simulate::vector::{add_multiple, dot, largest};
+use cabra_model::vectors::{add_multiple, dot, largest};
 
 /// The past steps that shape the next direction.
 const MEMORY: usize = 40;

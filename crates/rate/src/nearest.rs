@@ -1,24 +1,24 @@
 //! The design that meets a spec's constraints and is nearest to some weights.
 
 use cabra_design::{DesignOptions, design};
+use cabra_family::Weights;
 use cabra_model::internal::SpecExt;
+use cabra_model::vectors::mean;
 use cabra_model::{Goal, Matrix, Parameters, Result, Spec, Structure, spectrum};
 
-use super::block::Block;
-use crate::simulate::circuit::Weights;
-use crate::simulate::vector::mean;
+use crate::block::Block;
 
 /// A link's unit is its weight, plus this share of the mean one, so that an unused link can grow.
 const LEAST_UNIT: f64 = 0.2;
 /// The unit of an entry of K or Q.
-const UNIT_OF_A_TAP: f64 = 0.5;
+const UNIT_OF_K_AND_Q: f64 = 0.5;
 /// Where the spec states no connectivity, a design needs only this share of the first one's.
 const SHARE_OF_CONNECTIVITY: f64 = 1e-2;
 
 /// The lengths against which a move of each weight is measured.
 pub fn units(blocks: &[Block], weights: &Weights) -> Weights {
     let mut units = weights.clone();
-    units.taps.fill(UNIT_OF_A_TAP);
+    units.kq.fill(UNIT_OF_K_AND_Q);
     for block in blocks {
         for list in [&mut units.z, &mut units.v] {
             let sizes: Vec<f64> = block.links.iter().map(|link| list[link.at].abs()).collect();

@@ -36,16 +36,9 @@ fn rounded_up(found: &Contraction) -> f64 {
     (most * unit).ceil() / unit
 }
 
-/// Verifies parameters, and checks their structure, betas, graph, blocks and constraints against a
-/// spec.
-///
-/// With `minimize: contraction`, the objective of valid parameters is their factor for the spec's
-/// constants. If the observer cancels, the error is of the kind
-/// [`Cancelled`](cabra_model::ErrorKind::Cancelled).
+/// Checks parameters against a spec with `minimize: contraction`. The objective of valid ones is their
+/// factor for the spec's constants.
 pub fn audit(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> Result<Audit> {
-    if !spec.is_for_contraction() {
-        return cabra_design::audit(parameters, spec, options);
-    }
     let mut audit = cabra_design::audit(parameters, &spec.without_objective(), options)?;
     if !audit.report.is_valid() {
         audit.objectives.clear();

@@ -1,17 +1,17 @@
 //! The bound's gradient is tested against finite differences, and its value against `analyze`.
 
+use cabra_family::Family;
+use cabra_family::Weights;
+use cabra_family::candidates;
+use cabra_family::random::{Random, normals};
+use cabra_model::Copies;
 use cabra_model::internal::StructureExt;
+use cabra_model::vectors::{add_multiple, dot};
 use cabra_model::{Observer, OperatorClass, Spec, Structure};
 use rand::SeedableRng;
 
-use super::form::Form;
-use super::{free, guarantee, multipliers, room};
-use crate::family::Family;
-use crate::plan::candidates;
-use crate::random::{Random, normals};
-use crate::simulate::circuit::Weights;
-use crate::simulate::copies::Copies;
-use crate::simulate::vector::{add_multiple, dot};
+use crate::form::Form;
+use crate::{free, guarantee, multipliers, step_barrier};
 
 /// Operators of every class, on two subvectors with different users, and out of their order.
 fn family() -> (Family, Copies) {
@@ -42,7 +42,7 @@ fn the_bound_at_its_best_multipliers_is_the_factor_that_analyze_finds() {
     let (family, copies) = family();
     let families = [family];
     let best = free::best(&families, &copies, &Observer::default()).unwrap();
-    let parameters = families[0].parameters(&best.knobs()).unwrap();
+    let parameters = families[0].parameters(&best.variables()).unwrap();
     let checked = guarantee::factor(&parameters, &Observer::default()).unwrap();
     assert!(checked < best.point.factor + 2e-4 && best.point.factor < checked + 2e-3);
 }
@@ -52,26 +52,26 @@ fn the_gradients_of_bound_and_barrier_match_finite_differences() {
     const STEP: f64 = 1e-6;
 
     let (family, copies) = family();
-    let form = Form::new(&copies, family.structure(), &family.circuit);
-    let knobs = family.knobs();
-    let weights = family.weights(&knobs.clone().moved(knobs.scales(), 2.0));
+    let form = Form::new(&copies, family.structure(), &family.topology);
+    let variables = family.variables();
+    let weights = family.weights(&variables.clone().moved(variables.scales(), 2.0));
     let multipliers = multipliers::first(&form.inequalities, &form.blocks);
     let random = &mut Random::seed_from_u64(1);
-    let [z, v, taps, of_multipliers] = [&weights.z, &weights.v, &weights.taps, &multipliers]
-        .map(|list| normals(random, list.len()));
-    let along = |by: &Weights| dot(&by.z, &z) + dot(&by.v, &v) + dot(&by.taps, &taps);
+    let [z, v, kq, of_multipliers] =
+        [&weights.z, &weights.v, &weights.kq, &multipliers].map(|list| normals(random, list.len()));
+    let along = |by: &Weights| dot(&by.z, &z) + dot(&by.v, &v) + dot(&by.kq, &kq);
 
     let values_and_slopes = |step: f64| {
         let mut weights = weights.clone();
         let mut multipliers = multipliers.clone();
         add_multiple(&mut weights.z, step, &z);
         add_multiple(&mut weights.v, step, &v);
-        add_multiple(&mut weights.taps, step, &taps);
+        add_multiple(&mut weights.kq, step, &kq);
         add_multiple(&mut multipliers, step, &of_multipliers);
         let bound = form.bound(&weights, &multipliers, 4.0).unwrap();
         let slope = along(&bound.by_weights) + dot(&bound.by_multipliers, &of_multipliers);
         let mut by_weights = form.zero_weights.clone();
-        let barrier = room::barrier(&form.blocks, &weights, 1.0, &mut by_weights).unwrap();
+        let barrier = step_barrier::barrier(&form.blocks, &weights, 1.0, &mut by_weights).unwrap();
         [(bound.value, slope), (barrier, along(&by_weights))]
     };
     let [below, here, above] = [-STEP, 0.0, STEP].map(values_and_slopes);

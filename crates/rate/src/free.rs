@@ -1,17 +1,17 @@
 //! The least factor in a family, all of whose members are valid.
 
+use cabra_family::Weights;
+use cabra_family::starts;
+use cabra_family::{Family, Variables};
+use cabra_model::Copies;
 use cabra_model::{Observer, Result};
 
-use super::assumptions;
-use super::descent::{Chart, Descent, POWERS, Point, affordable_calls};
-use super::form::Form;
-use crate::family::{Family, Knobs};
-use crate::simulate::circuit::Weights;
-use crate::simulate::copies::Copies;
-use crate::starts;
+use crate::assumptions;
+use crate::descent::{Chart, Descent, POWERS, Point, affordable_calls};
+use crate::form::Form;
 
 /// With several plans, the first two powers on all of them together get this share of the calls.
-const SHARE_OF_THE_HEATS: f64 = 0.5;
+const SCREENING_SHARE: f64 = 0.5;
 /// A start for tuning gets this many calls.
 const CALLS_OF_A_START: usize = 400;
 
@@ -19,30 +19,28 @@ impl Chart for Family {
     const IS_IN_RANGE: bool = true;
 
     fn weights(&self, variables: &[f64]) -> Weights {
-        self.weights(&self.knobs_with(variables))
+        self.weights(&self.variables_from(variables))
     }
 
     fn pull_back(&self, variables: &[f64], by_weights: &Weights) -> Vec<f64> {
-        self.pull_back(&self.knobs_with(variables), by_weights)
+        self.pull_back(&self.variables_from(variables), by_weights)
     }
 
     fn scaled(&self, variables: &[f64], power: f64) -> Vec<f64> {
-        let knobs = self.knobs_with(variables);
-        let scales = knobs.scales();
-        knobs.moved(scales, power).values
+        self.variables_from(variables).scaled(power).values
     }
 }
 
 /// A family on its way down.
-pub struct Runner<'a> {
+pub struct Candidate<'a> {
     pub family: &'a Family,
     form: Form,
     pub point: Point,
 }
 
-impl<'a> Runner<'a> {
+impl<'a> Candidate<'a> {
     fn new(family: &'a Family, copies: &Copies, observer: &Observer) -> Result<Self> {
-        let form = Form::new(copies, family.structure(), &family.circuit);
+        let form = Form::new(copies, family.structure(), &family.topology);
         let mut curvatures = vec![];
         for (operator, own) in assumptions::curvatures(family.structure())
             .into_iter()
@@ -50,13 +48,13 @@ impl<'a> Runner<'a> {
         {
             curvatures.extend(copies.of(operator).map(|_| own));
         }
-        let knobs = starts::by_curvature(family, copies, &curvatures);
+        let variables = starts::by_curvature(family, copies, &curvatures);
         let point = Descent {
             form: &form,
             chart: family,
             observer,
         }
-        .start(&knobs.values)?;
+        .start(&variables.values)?;
         Ok(Self {
             family,
             form,
@@ -73,8 +71,8 @@ impl<'a> Runner<'a> {
         descent.improve(&mut self.point, powers, calls)
     }
 
-    pub fn knobs(&self) -> Knobs {
-        self.family.knobs_with(&self.point.variables)
+    pub fn variables(&self) -> Variables {
+        self.family.variables_from(&self.point.variables)
     }
 }
 
@@ -83,20 +81,20 @@ pub fn best<'a>(
     families: &'a [Family],
     copies: &Copies,
     observer: &Observer,
-) -> Result<Runner<'a>> {
+) -> Result<Candidate<'a>> {
     let (smooth, sharp) = POWERS.split_at(2);
-    let mut leader = Runner::new(&families[0], copies, observer)?;
+    let mut leader = Candidate::new(&families[0], copies, observer)?;
     let calls = affordable_calls(&leader.form);
-    let heat = (SHARE_OF_THE_HEATS * calls as f64) as usize / families.len();
-    leader.improve(smooth, heat, observer)?;
+    let screening = (SCREENING_SHARE * calls as f64) as usize / families.len();
+    leader.improve(smooth, screening, observer)?;
     for family in &families[1..] {
-        let mut runner = Runner::new(family, copies, observer)?;
-        runner.improve(smooth, heat, observer)?;
-        if runner.point.factor < leader.point.factor {
-            leader = runner;
+        let mut candidate = Candidate::new(family, copies, observer)?;
+        candidate.improve(smooth, screening, observer)?;
+        if candidate.point.factor < leader.point.factor {
+            leader = candidate;
         }
     }
-    leader.improve(sharp, calls - heat * families.len(), observer)?;
+    leader.improve(sharp, calls - screening * families.len(), observer)?;
     Ok(leader)
 }
 
@@ -107,17 +105,17 @@ pub fn as_a_start(
     copies: &Copies,
     seconds: f64,
     observer: &Observer,
-) -> Result<Option<Knobs>> {
+) -> Result<Option<Variables>> {
     let structure = family.structure();
-    let cost = CALLS_OF_A_START as f64 * Form::new(copies, structure, &family.circuit).seconds();
+    let cost = CALLS_OF_A_START as f64 * Form::new(copies, structure, &family.topology).seconds();
     if cost > seconds || assumptions::require_contraction(structure).is_err() {
         return Ok(None);
     }
-    let found = Runner::new(family, copies, observer);
+    let found = Candidate::new(family, copies, observer);
     observer.check()?;
-    let Ok(mut runner) = found else {
+    let Ok(mut candidate) = found else {
         return Ok(None);
     };
-    runner.improve(&POWERS[..2], CALLS_OF_A_START, observer)?;
-    Ok(Some(runner.knobs()))
+    candidate.improve(&POWERS[..2], CALLS_OF_A_START, observer)?;
+    Ok(Some(candidate.variables()))
 }

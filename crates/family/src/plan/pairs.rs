@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cabra_model::internal::StructureExt;
-use cabra_model::{Pattern, Structure, components};
+use cabra_model::{DisjointSets, Pattern, Structure};
 
 /// Where all may talk, a subvector with more resolvents than this uses only some of the pairs.
 const LARGEST_COMPLETE: usize = 64;
@@ -90,28 +90,15 @@ impl Pairs {
 
 impl Group {
     fn reconnect(&self, kept: &mut [bool]) -> bool {
-        let present = self
-            .pairs
-            .iter()
-            .filter(|(at, _)| kept[*at])
-            .map(|&(_, rows)| rows);
-        let parts = components(self.size, present);
-        let mut part_of = vec![0; self.size];
-        for (part, members) in parts.iter().enumerate() {
-            for &row in members {
-                part_of[row] = part;
-            }
+        let mut parts = DisjointSets::new(self.size);
+        let mut left = self.size;
+        for &(_, (a, b)) in self.pairs.iter().filter(|(at, _)| kept[*at]) {
+            left -= usize::from(parts.join(a, b));
         }
-        let mut left = parts.len();
         for &(at, (a, b)) in &self.pairs {
-            let (joined, into) = (part_of[a], part_of[b]);
-            if joined == into {
-                continue;
-            }
-            kept[at] = true;
-            left -= 1;
-            for part in part_of.iter_mut().filter(|part| **part == joined) {
-                *part = into;
+            if parts.join(a, b) {
+                kept[at] = true;
+                left -= 1;
             }
         }
         left == 1

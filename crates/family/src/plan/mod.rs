@@ -4,7 +4,7 @@
 pub mod candidates;
 mod cut;
 mod pairs;
-pub mod routes;
+pub(crate) mod routes;
 
 use cabra_model::Structure;
 

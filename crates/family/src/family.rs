@@ -1,4 +1,4 @@
-//! Parameters that are valid whatever values their knobs have.
+//! Parameters that are valid whatever values their variables have.
 //!
 //! At alpha = 4, take Z = Z_U + Laplacian(z) and W = Laplacian(θ z), with z > 0 and 0 < θ <= 1 on each
 //! link, and with Z_U ⪰ U. Then Z ⪰ W and Z - U ≻ (gamma / 2) W for any gamma < 2.
@@ -13,15 +13,16 @@
 //!
 //! so a weight of f ℓ / beta on each link of each route dominates the step's term of U.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use cabra_analyze::Schedule;
-use cabra_model::{Matrices, Matrix, Parameters, Result, Structure};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Copies, Matrices, Parameters, Pattern, Result, SparseMatrix, Structure};
 
 use crate::plan::Plan;
 use crate::plan::routes::{Route, routes};
-use crate::simulate::circuit::{Circuit, Weights, Wire};
-use crate::simulate::copies::Copies;
+use crate::topology::{Topology, Weights};
 
 /// With this alpha the proof's Z - (alpha / 4) U is Z - U.
 const ALPHA: f64 = 4.0;
@@ -32,14 +33,14 @@ const GAMMA_GRID: f64 = 1e-4;
 
 /// The continuous choices. Any values give valid parameters.
 #[derive(Clone)]
-pub struct Knobs {
+pub struct Variables {
     /// The parts that the methods below give, end to end.
     pub values: Vec<f64>,
     links: usize,
     subvectors: usize,
 }
 
-impl Knobs {
+impl Variables {
     /// Added to the logarithm of z on all the links of a subvector.
     pub fn scales(&self) -> Range<usize> {
         0..self.subvectors
@@ -60,7 +61,13 @@ impl Knobs {
         self.relaxations().end..self.values.len()
     }
 
-    /// The same knobs with `amount` added to a range of them.
+    /// The same variables with every link's z multiplied by e to this power.
+    pub fn scaled(self, power: f64) -> Self {
+        let scales = self.scales();
+        self.moved(scales, power)
+    }
+
+    /// The same variables with `amount` added to a range of them.
     pub fn moved(mut self, range: Range<usize>, amount: f64) -> Self {
         for value in &mut self.values[range] {
             *value += amount;
@@ -72,7 +79,9 @@ impl Knobs {
 /// A link of one subvector, between two rows of its Z.
 #[derive(Clone, Copy)]
 pub struct Link {
+    /// The subvector.
     pub subvector: usize,
+    /// The rows, ascending.
     pub rows: (usize, usize),
 }
 
@@ -87,81 +96,78 @@ struct Bundle {
 
 /// The valid parameters of one plan.
 pub struct Family {
+    /// The discrete choices.
     pub plan: Plan,
+    /// The links of all subvectors, in the topology's order.
     pub links: Vec<Link>,
-    /// Their paths count the links of all subvectors. Route r has the taps 2r and 2r + 1.
+    /// Their paths are places in `links`.
     routes: Vec<Route>,
+    /// For each route, the places in the topology of its entry of K and of its entry of Q.
+    route_entries: Vec<[usize; 2]>,
     bundles: Vec<Bundle>,
-    pub circuit: Circuit,
-    /// The steady-state time of a sweep, which no knob changes.
+    /// The entries that its members have.
+    pub topology: Topology,
+    /// The steady-state time of a sweep, which no variable changes.
     pub sweep_time: f64,
     largest_gamma: f64,
 }
 
 impl Family {
+    /// The family of a plan.
     pub fn new(copies: &Copies, plan: Plan) -> Result<Self> {
         let structure = &plan.structure;
-        let order = structure.order();
         let mut links = vec![];
         let mut all_routes = vec![];
+        let mut route_entries = vec![];
         let mut bundles = vec![];
-        let mut wires = vec![];
-        let mut taps = vec![];
+        let mut patterns = vec![];
+        let mut entries = 0;
         for k in 0..structure.subvectors().len() {
-            let rows = copies.of_rows(structure, &order, k);
-            let steps = copies.of_steps(structure, k);
             let betas = structure.betas(k);
-            let pairs = plan.links_of(k);
-            for (row, own) in routes(&plan, k, &pairs).into_iter().enumerate() {
+            let mut pattern = Pattern {
+                n: structure.resolvents_of(k).len(),
+                z: plan.links_of(k),
+                w: vec![],
+                reads: vec![],
+                writes: vec![],
+            };
+            for (row, own) in routes(&plan, k, &pattern.z).into_iter().enumerate() {
+                let readers = distinct(own.iter().map(|route| route.reader));
+                let writers = distinct(own.iter().map(|route| route.writer));
                 let first = all_routes.len();
                 for mut route in own {
-                    taps.push(Wire {
-                        from: rows[route.reader],
-                        to: steps[row],
-                    });
-                    taps.push(Wire {
-                        from: steps[row],
-                        to: rows[route.writer],
-                    });
+                    let read = readers.partition_point(|&s| s < route.reader);
+                    let write = readers.len() + writers.partition_point(|&s| s < route.writer);
+                    route_entries.push([entries + read, entries + write]);
                     for link in &mut route.path {
                         *link += links.len();
                     }
                     all_routes.push(route);
                 }
-                let routes = first..all_routes.len();
                 bundles.push(Bundle {
                     subvector: k,
                     row,
                     beta: betas[row],
-                    routes,
+                    routes: first..all_routes.len(),
                 });
+                entries += readers.len() + writers.len();
+                pattern.reads.push(readers);
+                pattern.writes.push(writers);
             }
-            for (a, b) in pairs {
-                links.push(Link {
-                    subvector: k,
-                    rows: (a, b),
-                });
-                wires.push(Wire {
-                    from: rows[a],
-                    to: rows[b],
-                });
-            }
+            links.extend(pattern.z.iter().map(|&rows| Link { subvector: k, rows }));
+            patterns.push(pattern);
         }
-        let cutoffs: Vec<usize> = structure
-            .forwards()
-            .iter()
-            .filter_map(|b| b.cutoff)
-            .collect();
         let mut family = Self {
-            circuit: Circuit::new(copies, structure, &cutoffs, wires, taps),
+            topology: Topology::new(structure, copies, &patterns)?,
             plan,
             links,
             routes: all_routes,
+            route_entries,
             bundles,
             sweep_time: 0.0,
             largest_gamma: LARGEST_GAMMA,
         };
-        family.sweep_time = Schedule::new(&family.parameters(&family.knobs())?, 0.0).period;
+        family.sweep_time = Schedule::new(&family.parameters(&family.variables())?, 0.0).period;
         Ok(family)
     }
 
@@ -173,38 +179,39 @@ impl Family {
         }
     }
 
+    /// The operators in their order of evaluation, with every forward step placed.
     pub fn structure(&self) -> &Structure {
         &self.plan.structure
     }
 
     /// z = 1, θ = 1/2 and even shares.
-    pub fn knobs(&self) -> Knobs {
+    pub fn variables(&self) -> Variables {
         let subvectors = self.structure().subvectors().len();
-        Knobs {
+        Variables {
             values: vec![0.0; subvectors + 2 * self.links.len() + self.routes.len()],
             links: self.links.len(),
             subvectors,
         }
     }
 
-    /// The knobs with these values.
-    pub fn knobs_with(&self, values: &[f64]) -> Knobs {
-        Knobs {
+    /// The variables with these values.
+    pub fn variables_from(&self, values: &[f64]) -> Variables {
+        Variables {
             values: values.to_vec(),
-            ..self.knobs()
+            ..self.variables()
         }
     }
 
     /// A link's z and θ.
-    fn link_values(&self, knobs: &Knobs, at: usize) -> (f64, f64) {
-        let scale = knobs.values[self.links[at].subvector];
-        let shape = knobs.values[knobs.shapes().start + at];
-        let relaxation = knobs.values[knobs.relaxations().start + at];
+    fn link_values(&self, variables: &Variables, at: usize) -> (f64, f64) {
+        let scale = variables.values[self.links[at].subvector];
+        let shape = variables.values[variables.shapes().start + at];
+        let relaxation = variables.values[variables.relaxations().start + at];
         ((scale + shape).exp(), 1.0 / (1.0 + (-relaxation).exp()))
     }
 
-    fn shares(&self, knobs: &Knobs, bundle: &Bundle) -> Vec<f64> {
-        let logs = &knobs.values[knobs.shares()][bundle.routes.clone()];
+    fn shares(&self, variables: &Variables, bundle: &Bundle) -> Vec<f64> {
+        let logs = &variables.values[variables.shares()][bundle.routes.clone()];
         let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let total: f64 = logs.iter().map(|log| (log - top).exp()).sum();
         logs.iter().map(|log| (log - top).exp() / total).collect()
@@ -215,18 +222,20 @@ impl Family {
         route.path.len() as f64 / (ALPHA * bundle.beta)
     }
 
-    pub fn weights(&self, knobs: &Knobs) -> Weights {
-        let mut weights = self.circuit.zero_weights();
+    /// The member with these variables.
+    pub fn weights(&self, variables: &Variables) -> Weights {
+        let mut weights = self.topology.zero_weights();
         for at in 0..self.links.len() {
-            let (z, theta) = self.link_values(knobs, at);
+            let (z, theta) = self.link_values(variables, at);
             weights.z[at] = z;
             weights.v[at] = self.largest_gamma * theta * z;
         }
         for bundle in &self.bundles {
-            for (at, share) in bundle.routes.clone().zip(self.shares(knobs, bundle)) {
+            for (at, share) in bundle.routes.clone().zip(self.shares(variables, bundle)) {
                 let route = &self.routes[at];
-                weights.taps[2 * at] = share;
-                weights.taps[2 * at + 1] = -share;
+                let [read, write] = self.route_entries[at];
+                weights.kq[read] += share;
+                weights.kq[write] -= share;
                 for &link in &route.path {
                     weights.z[link] += share * Self::load(route, bundle);
                 }
@@ -235,73 +244,74 @@ impl Family {
         weights
     }
 
-    /// The gradient by the knobs, from that by the weights.
-    pub fn pull_back(&self, knobs: &Knobs, by_weights: &Weights) -> Vec<f64> {
-        let mut gradient = vec![0.0; knobs.values.len()];
+    /// The gradient by the variables, from that by the weights.
+    pub fn pull_back(&self, variables: &Variables, by_weights: &Weights) -> Vec<f64> {
+        let mut gradient = vec![0.0; variables.values.len()];
         for (at, link) in self.links.iter().enumerate() {
-            let (z, theta) = self.link_values(knobs, at);
+            let (z, theta) = self.link_values(variables, at);
             let by_log_v = by_weights.v[at] * self.largest_gamma * theta * z;
             let by_log_z = by_weights.z[at] * z + by_log_v;
             gradient[link.subvector] += by_log_z;
-            gradient[knobs.shapes().start + at] = by_log_z;
-            gradient[knobs.relaxations().start + at] = by_log_v * (1.0 - theta);
+            gradient[variables.shapes().start + at] = by_log_z;
+            gradient[variables.relaxations().start + at] = by_log_v * (1.0 - theta);
         }
         for bundle in &self.bundles {
             let by_share = |at: usize| {
                 let route = &self.routes[at];
                 let along: f64 = route.path.iter().map(|&link| by_weights.z[link]).sum();
-                by_weights.taps[2 * at] - by_weights.taps[2 * at + 1]
-                    + along * Self::load(route, bundle)
+                let [read, write] = self.route_entries[at];
+                by_weights.kq[read] - by_weights.kq[write] + along * Self::load(route, bundle)
             };
-            let shares = self.shares(knobs, bundle);
+            let shares = self.shares(variables, bundle);
             let each = || bundle.routes.clone().zip(&shares);
             let mean: f64 = each().map(|(at, share)| share * by_share(at)).sum();
             for (at, share) in each() {
-                gradient[knobs.shares().start + at] = share * (by_share(at) - mean);
+                gradient[variables.shares().start + at] = share * (by_share(at) - mean);
             }
         }
         gradient
     }
 
     /// The parameters with their steps. They are valid but for rounding.
-    pub fn parameters(&self, knobs: &Knobs) -> Result<Parameters> {
+    pub fn parameters(&self, variables: &Variables) -> Result<Parameters> {
         let structure = self.structure();
-        let weights = self.weights(knobs);
-        let thetas = (0..self.links.len()).map(|at| self.link_values(knobs, at).1);
+        let weights = self.weights(variables);
+        let thetas = (0..self.links.len()).map(|at| self.link_values(variables, at).1);
         let least_gamma = self.largest_gamma * thetas.fold(0.0, f64::max);
         let gamma =
             ((least_gamma / GAMMA_GRID).ceil() / GAMMA_GRID.recip()).min(self.largest_gamma);
 
-        let mut all: Vec<[Matrix; 4]> = vec![];
-        for k in 0..structure.subvectors().len() {
-            let n = structure.resolvents_of(k).len();
-            let m = structure.forwards_of(k).len();
-            all.push([(n, n), (n, n), (m, n), (n, m)].map(|(r, c)| Matrix::zeros(r, c)));
-        }
+        // For each subvector: the links of Z and of W, and the entries of K and of Q.
+        let p = structure.subvectors().len();
+        let (mut z, mut w) = (vec![vec![]; p], vec![vec![]; p]);
+        let (mut reads, mut writes) = (vec![vec![]; p], vec![vec![]; p]);
         for (at, link) in self.links.iter().enumerate() {
-            let [z, w, ..] = &mut all[link.subvector];
-            add_link(z, link.rows, ALPHA * weights.z[at]);
-            add_link(w, link.rows, ALPHA * weights.v[at] / gamma);
+            z[link.subvector].push((link.rows, ALPHA * weights.z[at]));
+            w[link.subvector].push((link.rows, ALPHA * weights.v[at] / gamma));
         }
         for bundle in &self.bundles {
-            let [.., k, q] = &mut all[bundle.subvector];
-            for at in bundle.routes.clone() {
-                let share = weights.taps[2 * at];
-                k[(bundle.row, self.routes[at].reader)] += share;
-                q[(self.routes[at].writer, bundle.row)] += share;
+            let routes = &self.routes[bundle.routes.clone()];
+            for (route, share) in routes.iter().zip(self.shares(variables, bundle)) {
+                reads[bundle.subvector].push((bundle.row, route.reader, share));
+                writes[bundle.subvector].push((route.writer, bundle.row, share));
             }
         }
-        let matrices = all
-            .into_iter()
-            .map(|[z, w, k, q]| Matrices::new(z, w, k, q));
-        let parameters = Parameters::new(structure.clone(), matrices.collect::<Result<_>>()?)?;
-        parameters.with_steps(Some(ALPHA), Some(gamma))
+        let mut matrices = vec![];
+        for k in 0..p {
+            let n = structure.resolvents_of(k).len();
+            let m = structure.forwards_of(k).len();
+            matrices.push(Matrices::from_sparse(
+                SparseMatrix::laplacian(n, z[k].drain(..)),
+                SparseMatrix::laplacian(n, w[k].drain(..)),
+                SparseMatrix::from_entries((m, n), reads[k].drain(..)),
+                SparseMatrix::from_entries((n, m), writes[k].drain(..)),
+            )?);
+        }
+        Parameters::new(structure.clone(), matrices)?.with_steps(Some(ALPHA), Some(gamma))
     }
 }
 
-pub fn add_link(laplacian: &mut Matrix, (a, b): (usize, usize), weight: f64) {
-    laplacian[(a, a)] += weight;
-    laplacian[(b, b)] += weight;
-    laplacian[(a, b)] -= weight;
-    laplacian[(b, a)] -= weight;
+/// Each value once, ascending.
+fn distinct(values: impl Iterator<Item = usize>) -> Vec<usize> {
+    BTreeSet::from_iter(values).into_iter().collect()
 }

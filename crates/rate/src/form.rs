@@ -18,14 +18,14 @@
 //! The coordinates are x, then b, then s without its last entry.
 
 use cabra_conic::trailing_eigenpairs;
+use cabra_family::{Topology, Weights};
+use cabra_model::Copies;
 use cabra_model::{Matrix, Structure};
 
-use super::assumptions::{Inequality, inequalities};
-use super::block::{Block, blocks};
-use super::metric::Metric;
-use super::multipliers::{Combination, combine};
-use crate::simulate::circuit::{Circuit, Weights};
-use crate::simulate::copies::Copies;
+use crate::assumptions::{Inequality, inequalities};
+use crate::block::{Block, blocks};
+use crate::multipliers::{Combination, combine};
+use crate::preconditioner::Metric;
 
 /// An eigenvalue with less than this share of the p-norm is left out of the gradient.
 const NEGLIGIBLE_SHARE: f64 = 1e-9;
@@ -39,7 +39,7 @@ const BARRIER_TIMES_POWER: f64 = 0.1;
 /// A linear function of the coordinates.
 type Linear = Vec<(usize, f64)>;
 
-/// The forms of one circuit.
+/// The forms of one topology.
 pub struct Form {
     pub blocks: Vec<Block>,
     pub inequalities: Vec<Inequality>,
@@ -60,17 +60,17 @@ pub struct Bound {
 }
 
 impl Form {
-    pub fn new(copies: &Copies, structure: &Structure, circuit: &Circuit) -> Self {
+    pub fn new(copies: &Copies, structure: &Structure, topology: &Topology) -> Self {
         let inequalities = inequalities(structure);
         let mut of_operator = vec![vec![]; copies.operators()];
         for (at, inequality) in inequalities.iter().enumerate() {
             of_operator[inequality.operator].push(at);
         }
         Self {
-            blocks: blocks(copies, structure, circuit),
+            blocks: blocks(copies, structure, topology),
             inequalities,
             of_operator,
-            zero_weights: circuit.zero_weights(),
+            zero_weights: topology.zero_weights(),
         }
     }
 
@@ -84,7 +84,7 @@ impl Form {
 
         let of = |block: &Block| {
             let order = (block.n + block.members()) as f64;
-            let products = (block.n * (block.links.len() + block.taps.len())) as f64;
+            let products = (block.n * (block.links.len() + block.kq.len())) as f64;
             FOR_EACH_BLOCK
                 + FOR_EACH_ENTRY * order.powi(2)
                 + FOR_EACH_CUBE * order.powi(3)
@@ -203,7 +203,7 @@ impl Form {
         bound: &mut Bound,
     ) {
         let block = part.block;
-        // The derivative of each member's Σ λ q by the sum that its wires feed: a or K x.
+        // The derivative of each member's Σ λ q by the sum that its edges feed: a or K x.
         let mut slopes = vec![];
         for (member, &operator) in block.operators.iter().enumerate() {
             let own = vector[member];
@@ -230,8 +230,8 @@ impl Form {
             let drop = difference - (slopes[a] - slopes[b]) / 2.0;
             bound.by_weights.v[link.at] += weight * (difference.powi(2) - drop.powi(2) / delta);
         }
-        for tap in &block.taps {
-            bound.by_weights.taps[tap.at] += weight * slopes[tap.to] * vector[tap.from];
+        for entry in &block.kq {
+            bound.by_weights.kq[entry.at] += weight * slopes[entry.to] * vector[entry.from];
         }
     }
 }
@@ -257,8 +257,8 @@ impl<'a> Part<'a> {
             diagonal[link.to] += weights.z[link.at];
             fed[link.to].push((link.from, 2.0 * weights.z[link.at]));
         }
-        for tap in &block.taps {
-            fed[tap.to].push((tap.from, weights.taps[tap.at]));
+        for entry in &block.kq {
+            fed[entry.to].push((entry.from, weights.kq[entry.at]));
         }
         for (row, entry) in diagonal.into_iter().enumerate() {
             fed[row].push((row, -entry));

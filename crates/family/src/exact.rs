@@ -1,7 +1,7 @@
 //! From the best candidate to parameters that are exactly valid and keep to the spec.
 
 use cabra_design::make_exact;
-use cabra_model::internal::ParametersExt;
+use cabra_model::internal::{ParametersExt, SparseExt};
 use cabra_model::{Error, Matrices, Observer, Parameters, Result, Spec, spectrum};
 
 /// A stated connectivity is passed by this share, which is far more than snapping moves it.
@@ -15,7 +15,8 @@ pub fn exact(parameters: &Parameters, spec: &Spec) -> Result<Parameters> {
     let factor = growth_for_connectivity(parameters, spec);
     let mut matrices = vec![];
     for (k, x) in parameters.matrices().enumerate() {
-        let grown = Matrices::new(x.z() * factor, x.w() * factor, x.k().clone(), x.q().clone())?;
+        let [z, w] = [x.sparse_z(), x.sparse_w()].map(|x| x.mapped(|entry| entry * factor));
+        let grown = Matrices::from_sparse(z, w, x.sparse_k().clone(), x.sparse_q().clone())?;
         // The search may have been cancelled, but its result is still wanted.
         matrices.push(make_exact(
             &grown,

@@ -6,7 +6,7 @@
 //! | `assumptions` | each operator's class as inequalities, and when no factor below 1 exists |
 //! | `multipliers` | the multipliers of those inequalities, and their first values |
 //! | `form` | a bound on the factor, smoothed, with its gradient |
-//! | `metric` | how far the multipliers can move in each direction |
+//! | `preconditioner` | how far the multipliers can move in each direction |
 //! | `descent` | finds weights that contract, and descends on that bound |
 //! | `free` | does so in a `Family`, which is quick but heeds no constraints |
 //! | `hull` | does so over mixtures of designs that meet the spec's constraints |
@@ -16,15 +16,19 @@
 mod assumptions;
 mod block;
 mod descent;
-pub mod entry;
+mod entry;
 mod form;
-pub mod free;
-pub mod guarantee;
+mod free;
+mod guarantee;
 mod hull;
 mod lbfgs;
-mod metric;
 mod multipliers;
 mod nearest;
-mod room;
+mod preconditioner;
+mod step_barrier;
 #[cfg(test)]
 mod tests;
+
+pub use entry::design;
+pub use free::as_a_start;
+pub use guarantee::audit;

@@ -1,13 +1,12 @@
-//! One subvector's part of a circuit, in the rows of its own matrices.
+//! One subvector's part of a topology, in the rows of its own matrices.
 
+use cabra_family::{Topology, Weights};
+use cabra_model::Copies;
 use cabra_model::{Matrix, Parameters, Structure};
 
-use crate::simulate::circuit::{Circuit, Weights};
-use crate::simulate::copies::Copies;
-
-/// A wire, with its place in the circuit's list.
+/// An edge between two members, with its place in the topology's list.
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct BlockEdge {
     pub at: usize,
     pub from: usize,
     pub to: usize,
@@ -19,14 +18,14 @@ pub struct Block {
     /// Each member's operator.
     pub operators: Vec<usize>,
     pub betas: Vec<f64>,
-    pub links: Vec<Entry>,
-    pub taps: Vec<Entry>,
+    pub links: Vec<BlockEdge>,
+    pub kq: Vec<BlockEdge>,
 }
 
 /// Every subvector's block.
-pub fn blocks(copies: &Copies, structure: &Structure, circuit: &Circuit) -> Vec<Block> {
+pub fn blocks(copies: &Copies, structure: &Structure, topology: &Topology) -> Vec<Block> {
     let order = structure.order();
-    let mut member_of = vec![0; copies.len()];
+    let mut member_of = vec![0; copies.count()];
     let mut blocks = vec![];
     for k in 0..copies.subvectors {
         let resolvents = structure.resolvents_of(k).iter().map(|&i| order[i]);
@@ -43,24 +42,24 @@ pub fn blocks(copies: &Copies, structure: &Structure, circuit: &Circuit) -> Vec<
             operators,
             betas: structure.betas(k),
             links: vec![],
-            taps: vec![],
+            kq: vec![],
         });
     }
-    for (at, wire) in circuit.links.iter().enumerate() {
-        let entry = Entry {
+    for (at, edge) in topology.links.iter().enumerate() {
+        let entry = BlockEdge {
             at,
-            from: member_of[wire.from],
-            to: member_of[wire.to],
+            from: member_of[edge.from],
+            to: member_of[edge.to],
         };
-        blocks[copies.subvector_of[wire.from]].links.push(entry);
+        blocks[copies.subvector_of[edge.from]].links.push(entry);
     }
-    for (at, wire) in circuit.taps.iter().enumerate() {
-        let entry = Entry {
+    for (at, edge) in topology.kq.iter().enumerate() {
+        let entry = BlockEdge {
             at,
-            from: member_of[wire.from],
-            to: member_of[wire.to],
+            from: member_of[edge.from],
+            to: member_of[edge.to],
         };
-        blocks[copies.subvector_of[wire.from]].taps.push(entry);
+        blocks[copies.subvector_of[edge.from]].kq.push(entry);
     }
     blocks
 }
@@ -70,11 +69,15 @@ impl Block {
         self.operators.len()
     }
 
-    /// The Laplacian with these weights on the circuit's links.
+    /// The Laplacian with these weights on the topology's links.
     pub fn laplacian(&self, weights: &[f64]) -> Matrix {
         let mut laplacian = Matrix::zeros(self.n, self.n);
         for link in &self.links {
-            crate::family::add_link(&mut laplacian, (link.from, link.to), weights[link.at]);
+            let (a, b, weight) = (link.from, link.to, weights[link.at]);
+            laplacian[(a, a)] += weight;
+            laplacian[(b, b)] += weight;
+            laplacian[(a, b)] -= weight;
+            laplacian[(b, a)] -= weight;
         }
         laplacian
     }
@@ -86,10 +89,10 @@ impl Block {
             weights.z[link.at] = -x.z()[(link.to, link.from)];
             weights.v[link.at] = -x.w()[(link.to, link.from)];
         }
-        for tap in &self.taps {
-            weights.taps[tap.at] = match tap.to.checked_sub(self.n) {
-                Some(t) => x.k()[(t, tap.from)],
-                None => -x.q()[(tap.to, tap.from - self.n)],
+        for entry in &self.kq {
+            weights.kq[entry.at] = match entry.to.checked_sub(self.n) {
+                Some(t) => x.k()[(t, entry.from)],
+                None => -x.q()[(entry.to, entry.from - self.n)],
             };
         }
     }
@@ -98,10 +101,10 @@ impl Block {
     pub fn matrices(&self, weights: &Weights) -> [Matrix; 4] {
         let mut k = Matrix::zeros(self.betas.len(), self.n);
         let mut q = k.transpose();
-        for tap in &self.taps {
-            match tap.to.checked_sub(self.n) {
-                Some(t) => k[(t, tap.from)] += weights.taps[tap.at],
-                None => q[(tap.to, tap.from - self.n)] -= weights.taps[tap.at],
+        for entry in &self.kq {
+            match entry.to.checked_sub(self.n) {
+                Some(t) => k[(t, entry.from)] += weights.kq[entry.at],
+                None => q[(entry.to, entry.from - self.n)] -= weights.kq[entry.at],
             }
         }
         [self.laplacian(&weights.z), self.laplacian(&weights.v), k, q]

@@ -1,12 +1,12 @@
 //! Finds weights and multipliers that prove a factor below 1, and descends on that factor.
 
+use cabra_family::Weights;
+use cabra_model::vectors::within;
 use cabra_model::{Error, Observer, Parameters, Progress, Result, Stage};
 
-use super::form::{Bound, Form};
-use super::lbfgs::{self, Slope};
-use super::{multipliers, room};
-use crate::samples::pool::within;
-use crate::simulate::circuit::Weights;
+use crate::form::{Bound, Form};
+use crate::lbfgs::{self, Slope};
+use crate::{multipliers, step_barrier};
 
 /// The powers of the p-norm, from smooth to sharp. A descent takes them in turn.
 pub const POWERS: [f64; 6] = [4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0];
@@ -80,7 +80,7 @@ impl<C: Chart> Descent<'_, C> {
         if !C::IS_IN_RANGE {
             let weight = self.form.barrier_weight(power);
             bound.value +=
-                room::barrier(&self.form.blocks, &weights, weight, &mut bound.by_weights)?;
+                step_barrier::barrier(&self.form.blocks, &weights, weight, &mut bound.by_weights)?;
         }
         Some(bound)
     }

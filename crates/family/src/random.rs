@@ -1,15 +1,17 @@
 //! Seeded random numbers.
 
 use rand::RngExt;
+use rand_distr::StandardNormal;
 
+/// The generator of every random choice.
 pub type Random = rand_chacha::ChaCha8Rng;
 
-/// A standard normal number, by Box and Muller's method.
+/// A standard normal number.
 pub fn normal(random: &mut Random) -> f64 {
-    let radius = (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt();
-    radius * (std::f64::consts::TAU * random.random::<f64>()).cos()
+    random.sample(StandardNormal)
 }
 
+/// So many of them.
 pub fn normals(random: &mut Random, count: usize) -> Vec<f64> {
     (0..count).map(|_| normal(random)).collect()
 }

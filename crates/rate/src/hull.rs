@@ -5,18 +5,18 @@
 //! the gradient, and adds the design that is nearest to where that step ends.
 
 use cabra_design::DesignOptions;
+use cabra_family::effort;
+use cabra_family::{Topology, Weights};
+use cabra_model::Copies;
 use cabra_model::internal::SpecExt;
-use cabra_model::{Matrices, Matrix, Parameters, Pattern, Result, Spec, Structure};
+use cabra_model::vectors::within;
+use cabra_model::vectors::{add_multiple, largest};
+use cabra_model::{Matrices, Parameters, Pattern, Result, Spec, Structure};
 
-use super::block::Block;
-use super::descent::{Chart, Descent, Found, POWERS, Point, affordable_calls};
-use super::form::Form;
-use super::nearest::{Projector, units};
-use crate::samples::pool::within;
-use crate::search::effort;
-use crate::simulate::circuit::{Circuit, Weights};
-use crate::simulate::copies::Copies;
-use crate::simulate::vector::{add_multiple, largest};
+use crate::block::Block;
+use crate::descent::{Chart, Descent, Found, POWERS, Point, affordable_calls};
+use crate::form::Form;
+use crate::nearest::{Projector, units};
 
 /// The estimated seconds of all rounds, and the least and the most rounds.
 const SECONDS: f64 = 20.0;
@@ -57,7 +57,7 @@ impl Hull<'_> {
     /// The mixed weights at alpha = gamma = 1.
     fn mixture(&self, variables: &[f64]) -> Weights {
         let mut sum = self.designs[0].clone();
-        for list in [&mut sum.z, &mut sum.v, &mut sum.taps] {
+        for list in [&mut sum.z, &mut sum.v, &mut sum.kq] {
             list.fill(0.0);
         }
         for (k, block) in self.blocks.iter().enumerate() {
@@ -68,8 +68,8 @@ impl Hull<'_> {
                     sum.z[link.at] += share * design.z[link.at];
                     sum.v[link.at] += share * design.v[link.at];
                 }
-                for tap in &block.taps {
-                    sum.taps[tap.at] += share * design.taps[tap.at];
+                for entry in &block.kq {
+                    sum.kq[entry.at] += share * design.kq[entry.at];
                 }
             }
         }
@@ -77,7 +77,7 @@ impl Hull<'_> {
     }
 }
 
-/// The inner products of two sets of weights within a block: of their z, their v and their taps.
+/// The inner products of two sets of weights within a block: of their z, their v and their kq.
 fn products(block: &Block, a: &Weights, b: &Weights) -> [f64; 3] {
     [
         block
@@ -91,9 +91,9 @@ fn products(block: &Block, a: &Weights, b: &Weights) -> [f64; 3] {
             .map(|link| a.v[link.at] * b.v[link.at])
             .sum(),
         block
-            .taps
+            .kq
             .iter()
-            .map(|tap| a.taps[tap.at] * b.taps[tap.at])
+            .map(|entry| a.kq[entry.at] * b.kq[entry.at])
             .sum(),
     ]
 }
@@ -112,13 +112,13 @@ impl Chart for Hull<'_> {
         let mixture = self.mixture(variables);
         let mut gradient = vec![0.0; variables.len()];
         for (k, block) in self.blocks.iter().enumerate() {
-            let [along_z, along_v, along_taps] = products(block, &by_mixture, &mixture);
+            let [along_z, along_v, along_kq] = products(block, &by_mixture, &mixture);
             gradient[0] += along_z + along_v;
             gradient[1] += along_v;
             let (places, total) = self.places(variables, k);
             for (design, at) in self.designs.iter().zip(places) {
                 let own: f64 = products(block, &by_mixture, design).iter().sum();
-                gradient[at] = 2.0 * variables[at] / total * (own - along_z - along_v - along_taps);
+                gradient[at] = 2.0 * variables[at] / total * (own - along_z - along_v - along_kq);
             }
         }
         gradient
@@ -167,12 +167,17 @@ pub fn best(spec: &Spec, starts: &Starts, options: &DesignOptions) -> Result<Fou
     let structure = starts.first.structure();
     let spec = &spec.with_structure(structure.clone());
     let copies = &Copies::new(structure);
-    let circuit = if starts.is_fixed {
-        Circuit::of(copies, starts.first).0
+    let topology = if starts.is_fixed {
+        Topology::of(starts.first, copies)?
     } else {
-        Circuit::of(copies, &all_allowed(spec, starts.first)?).0
+        let allowed = |k| Pattern::new(structure, spec.block_of(), k);
+        Topology::new(
+            structure,
+            copies,
+            &Vec::from_iter((0..copies.subvectors).map(allowed)),
+        )?
     };
-    let form = &Form::new(copies, structure, &circuit);
+    let form = &Form::new(copies, structure, &topology);
     let blocks = &form.blocks;
     let projector = Projector {
         spec,
@@ -335,43 +340,17 @@ fn step_down(weights: &mut Weights, gradient: &Weights, units: &Weights) {
     let times = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).collect::<Vec<f64>>();
     let by_z = times(&gradient.z, &units.z);
     let by_v = times(&gradient.v, &units.v);
-    let by_taps = times(&gradient.taps, &units.taps);
-    let steepest = largest(by_z.iter().chain(&by_v).chain(&by_taps).copied());
+    let by_kq = times(&gradient.kq, &units.kq);
+    let steepest = largest(by_z.iter().chain(&by_v).chain(&by_kq).copied());
     let length = -STRIDE / steepest.max(f64::MIN_POSITIVE);
     add_multiple(&mut weights.z, length, &times(&by_z, &units.z));
     add_multiple(&mut weights.v, length, &times(&by_v, &units.v));
-    add_multiple(&mut weights.taps, length, &times(&by_taps, &units.taps));
+    add_multiple(&mut weights.kq, length, &times(&by_kq, &units.kq));
 }
 
 /// The alpha that brings Z's mean diagonal to the operators' mean curvature.
 fn likely_alpha(design: &Parameters) -> f64 {
-    let curvatures = super::assumptions::curvatures(design.structure());
+    let curvatures = crate::assumptions::curvatures(design.structure());
     let diagonals: Vec<f64> = design.matrices().map(|x| x.z().diagonal().mean()).collect();
-    crate::simulate::vector::mean(&diagonals) / crate::simulate::vector::mean(&curvatures)
-}
-
-/// Matrices with a one wherever the spec allows an entry.
-fn all_allowed(spec: &Spec, design: &Parameters) -> Result<Parameters> {
-    let structure = design.structure();
-    let mut matrices = vec![];
-    for k in 0..structure.subvectors().len() {
-        let pattern = Pattern::new(structure, spec.block_of(), k);
-        let mut links = Matrix::zeros(pattern.n, pattern.n);
-        for &pair in pattern.z.iter().chain(&pattern.w) {
-            links[pair] = 1.0;
-        }
-        let marked = |lists: &[Vec<usize>]| {
-            Matrix::from_fn(lists.len(), pattern.n, |t, s| {
-                f64::from(lists[t].binary_search(&s).is_ok())
-            })
-        };
-        let q = marked(&pattern.writes).transpose();
-        matrices.push(Matrices::new(
-            links.clone(),
-            links,
-            marked(&pattern.reads),
-            q,
-        )?);
-    }
-    Parameters::new(structure.clone(), matrices)
+    cabra_model::vectors::mean(&diagonals) / cabra_model::vectors::mean(&curvatures)
 }

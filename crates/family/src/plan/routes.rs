@@ -1,6 +1,6 @@
 //! The ways in which a forward step can read one resolvent and write to another.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 use cabra_model::Pattern;
 
@@ -27,12 +27,17 @@ pub fn routes(plan: &Plan, k: usize, links: &[(usize, usize)]) -> Vec<Vec<Route>
     }
     let pattern = Pattern::new(structure, None, k);
     let users = structure.resolvents_of(k);
+    let mut links_at = vec![vec![]; pattern.n];
+    for (at, &(a, b)) in links.iter().enumerate() {
+        links_at[a].push((b, at));
+        links_at[b].push((a, at));
+    }
     let mut all = vec![];
     for (t, &j) in steps.iter().enumerate() {
         let (readers, writers) = (&pattern.reads[t], &pattern.writes[t]);
-        let mut own = direct(links, readers, writers);
+        let mut own = direct(&links_at, readers, writers);
         if own.is_empty() {
-            own.extend(shortest(pattern.n, links, readers, writers));
+            own.extend(shortest(&links_at, readers, writers));
         }
 
         let away = |row: usize| {
@@ -50,36 +55,31 @@ pub fn routes(plan: &Plan, k: usize, links: &[(usize, usize)]) -> Vec<Vec<Route>
     all
 }
 
-fn direct(links: &[(usize, usize)], readers: &[usize], writers: &[usize]) -> Vec<Route> {
+/// For each row, the other end of each of its links, and that link's place.
+type LinksAt = [Vec<(usize, usize)>];
+
+/// The routes of one link.
+fn direct(links_at: &LinksAt, readers: &[usize], writers: &[usize]) -> Vec<Route> {
     let mut routes = vec![];
-    for (at, &(reader, writer)) in links.iter().enumerate() {
-        if readers.binary_search(&reader).is_ok() && writers.binary_search(&writer).is_ok() {
-            routes.push(Route {
-                reader,
-                writer,
-                path: vec![at],
-            });
+    for &reader in readers {
+        for &(writer, link) in &links_at[reader] {
+            if writers.binary_search(&writer).is_ok() {
+                routes.push(Route {
+                    reader,
+                    writer,
+                    path: vec![link],
+                });
+            }
         }
     }
     routes
 }
 
 /// The route of fewest links, by a search outward from all the readers.
-fn shortest(
-    n: usize,
-    links: &[(usize, usize)],
-    readers: &[usize],
-    writers: &[usize],
-) -> Option<Route> {
-    let mut links_at = vec![vec![]; n];
-    for (at, &(a, b)) in links.iter().enumerate() {
-        links_at[a].push((b, at));
-        links_at[b].push((a, at));
-    }
-    let mut is_seen = vec![false; n];
+fn shortest(links_at: &LinksAt, readers: &[usize], writers: &[usize]) -> Option<Route> {
+    let mut seen: HashSet<usize> = readers.iter().copied().collect();
     let mut queue = VecDeque::new();
     for &reader in readers {
-        is_seen[reader] = true;
         queue.push_back(Route {
             reader,
             writer: reader,
@@ -91,7 +91,7 @@ fn shortest(
             return Some(route);
         }
         for &(next, link) in &links_at[route.writer] {
-            if !std::mem::replace(&mut is_seen[next], true) {
+            if seen.insert(next) {
                 let path = [&route.path[..], &[link]].concat();
                 queue.push_back(Route {
                     writer: next,

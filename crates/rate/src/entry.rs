@@ -1,28 +1,22 @@
-//! A design for any spec, with `minimize: contraction` among the objectives.
+//! The steps of a design for the least contraction factor.
 
 use cabra_design::{Design, DesignOptions};
+use cabra_family::Family;
+use cabra_family::candidates;
+use cabra_family::exact;
+use cabra_model::Copies;
 use cabra_model::internal::SpecExt;
 use cabra_model::{Error, Method, Observer, Order, Result, Spec};
 
-use super::descent::Found;
-use super::hull::{self, Starts};
-use super::{assumptions, free, guarantee};
-use crate::family::Family;
-use crate::plan::candidates;
-use crate::search::finish;
-use crate::simulate::copies::Copies;
+use crate::descent::Found;
+use crate::hull::{self, Starts};
+use crate::{assumptions, free, guarantee};
 
 /// The best gamma is often 2, which the proof for all monotone operators leaves out.
 const LARGEST_GAMMA: f64 = 1.9999;
 
-/// Designs parameters for a spec. Identical subproblems are solved once, and the rest in parallel.
-///
-/// With `minimize: contraction` it also chooses the steps, and gives [`Design::contraction`]. If the
-/// observer cancels, the error is of the kind [`Cancelled`](cabra_model::ErrorKind::Cancelled).
+/// Designs parameters and their steps for a spec with `minimize: contraction`.
 pub fn design(spec: &Spec, options: &DesignOptions) -> Result<Design> {
-    if !spec.is_for_contraction() {
-        return cabra_design::design(spec, options);
-    }
     let result = for_contraction(spec, options);
     options.observer.check()?;
     result.map_err(|error| spec.blame(error))
@@ -53,7 +47,7 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         None => under_constraints(spec, is_fixed, options)?,
     };
 
-    let parameters = finish::exact(&found.parameters, spec)?;
+    let parameters = exact(&found.parameters, spec)?;
     let factor = guarantee::factor(&parameters, &options.observer)?;
     if factor >= 1.0 {
         return Err(
@@ -84,7 +78,7 @@ fn in_families(spec: &Spec, observer: &Observer) -> Result<Option<Found>> {
     }
     let best = free::best(&families, copies, observer)?;
     Ok(Some(
-        best.point.found(best.family.parameters(&best.knobs())?),
+        best.point.found(best.family.parameters(&best.variables())?),
     ))
 }
 
@@ -93,7 +87,7 @@ fn widened(spec: &Spec, found: Found, options: &DesignOptions) -> Result<Found> 
     if !hull::is_affordable(spec, found.parameters.structure()) {
         return Ok(found);
     }
-    let first = &finish::exact(&found.parameters, spec)?;
+    let first = &exact(&found.parameters, spec)?;
     let mut wider = hull::best(
         spec,
         &Starts {

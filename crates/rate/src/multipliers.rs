@@ -10,8 +10,8 @@
 //! So u alone sets the coefficient of the product x a. The form P has that product with the
 //! coefficient 2, and can bear only a little of what is left over.
 
-use super::assumptions::{Inequality, Quadratic};
-use super::block::Block;
+use crate::assumptions::{Inequality, Quadratic};
+use crate::block::Block;
 
 /// The coefficient e^u that cancels the product x a in P, as the proof of convergence does.
 const CANCELLING_CROSS: f64 = 2.0;

@@ -1,15 +1,15 @@
-//! First values for a family's knobs.
+//! First values for a family's variables.
 //!
 //! Z / alpha has the units of the operators' curvature. So each start has a shape, from a closed form
 //! or an SDP, and in each subvector a scale that makes the mean of its diagonal a few times the mean
 //! curvature there.
 
 use cabra_design::{DesignOptions, design};
+use cabra_model::Copies;
+use cabra_model::vectors::{geometric_mean, mean};
 use cabra_model::{Goal, Matrix, Network, Observer, Resolvent, Result, Spec, Structure};
 
-use crate::family::{Family, Knobs};
-use crate::simulate::copies::Copies;
-use crate::simulate::vector::{geometric_mean, mean};
+use crate::family::{Family, Variables};
 
 /// The mean diagonal over the mean curvature. On sparse networks the best is from 2 to 10.
 const DIAGONAL_OVER_CURVATURE: f64 = 3.0;
@@ -19,19 +19,19 @@ pub const FIRST_RELAXATION: f64 = 2.2;
 const LIGHTEST_SHARE: f64 = 0.05;
 
 /// Equal weights on all links of all subvectors, at a scale of 1.
-pub fn unit(family: &Family) -> Knobs {
-    let knobs = family.knobs();
-    let relaxations = knobs.relaxations();
-    knobs.moved(relaxations, FIRST_RELAXATION)
+pub fn unit(family: &Family) -> Variables {
+    let variables = family.variables();
+    let relaxations = variables.relaxations();
+    variables.moved(relaxations, FIRST_RELAXATION)
 }
 
 /// Equal weights within each subvector. `curvatures` has a value, or 0, for every copy.
-pub fn by_curvature(family: &Family, copies: &Copies, curvatures: &[f64]) -> Knobs {
+pub fn by_curvature(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
     shaped(family, copies, curvatures, &vec![1.0; family.links.len()])
 }
 
 /// Each link by its two ends' curvatures: the first step of Sinkhorn's scaling to them.
-pub fn by_ends(family: &Family, copies: &Copies, curvatures: &[f64]) -> Knobs {
+pub fn by_ends(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
     let targets = targets(family, copies, curvatures);
     let weight = |link: &crate::family::Link| {
         let own = &targets[link.subvector];
@@ -52,7 +52,7 @@ pub fn designed(
     copies: &Copies,
     curvatures: &[f64],
     observer: Observer,
-) -> Result<Vec<Knobs>> {
+) -> Result<Vec<Variables>> {
     let spec = Spec::new(links_alone(family)?);
     let positive = || {
         Goal::new()
@@ -107,10 +107,9 @@ fn links_alone(family: &Family) -> Result<Structure> {
 /// For each subvector, the curvature at each row of its Z over the mean there. It is 1 for an
 /// operator that has none.
 fn targets(family: &Family, copies: &Copies, curvatures: &[f64]) -> Vec<Vec<f64>> {
-    let order = family.structure().order();
     let mut all = vec![];
     for k in 0..copies.subvectors {
-        let rows = copies.of_rows(family.structure(), &order, k);
+        let rows = copies.of_rows(family.structure(), k);
         let own: Vec<f64> = rows.into_iter().map(|copy| curvatures[copy]).collect();
         let mean = mean(&own);
         all.push(
@@ -137,7 +136,7 @@ pub fn mean_curvatures(structure: &Structure, copies: &Copies, curvatures: &[f64
 }
 
 /// Links in proportion to `weights` within each subvector, at that subvector's scale.
-fn shaped(family: &Family, copies: &Copies, curvatures: &[f64], weights: &[f64]) -> Knobs {
+fn shaped(family: &Family, copies: &Copies, curvatures: &[f64], weights: &[f64]) -> Variables {
     let structure = family.structure();
     let mut totals = vec![0.0; copies.subvectors];
     let mut counts = vec![0.0; copies.subvectors];
@@ -146,17 +145,17 @@ fn shaped(family: &Family, copies: &Copies, curvatures: &[f64], weights: &[f64])
         counts[link.subvector] += 1.0;
     }
 
-    let mut knobs = unit(family);
+    let mut variables = unit(family);
     for (k, curvature) in mean_curvatures(structure, copies, curvatures)
         .into_iter()
         .enumerate()
     {
         let degree = 2.0 * counts[k] / structure.resolvents_of(k).len() as f64;
-        knobs.values[k] = (DIAGONAL_OVER_CURVATURE * curvature / degree).ln();
+        variables.values[k] = (DIAGONAL_OVER_CURVATURE * curvature / degree).ln();
     }
-    for ((link, weight), at) in family.links.iter().zip(weights).zip(knobs.shapes()) {
+    for ((link, weight), at) in family.links.iter().zip(weights).zip(variables.shapes()) {
         let share = weight * counts[link.subvector] / totals[link.subvector];
-        knobs.values[at] = share.max(LIGHTEST_SHARE).ln();
+        variables.values[at] = share.max(LIGHTEST_SHARE).ln();
     }
-    knobs
+    variables
 }
