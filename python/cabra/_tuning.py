@@ -18,18 +18,26 @@ from ._work import watch, without_text_places
 
 @dataclass(frozen=True)
 class Trial:
-    """One set of parameters on the held-out problems."""
+    """One set of parameters on the held-out samples."""
 
     name: str
     sweeps: float
-    """The mean number of sweeps to a relative error of 1e-6."""
+    """The mean number of sweeps until the error is within `tol`, to stay."""
     estimated: bool
-    """Whether some run was cut short."""
+    """Whether that is an estimate, and not what runs on the real operators were seen to take."""
     sweep_time: float
     """It is modelled, not measured."""
     time: float
     alpha: float
     gamma: float
+    weight: float | None = None
+    """For unit weights, the weight of every link in W."""
+    order: tuple[int, ...] = ()
+    """Its order of evaluation, as `Parameters.order` gives it."""
+
+
+def _trial(row: Mapping[str, Any]) -> Trial:
+    return Trial(**{**row, "order": tuple(position - 1 for position in row["order"])})
 
 
 class Tuning(Result):
@@ -41,20 +49,22 @@ class Tuning(Result):
         super().__init__(answer)
         self.parameters = parameters
         """They are exactly valid, and store their steps."""
-        self.trials: dict[str, Trial] = {trial["name"]: Trial(**trial) for trial in self.report["trials"]}
+        self.trials: dict[str, Trial] = {trial["name"]: _trial(trial) for trial in self.report["trials"]}
         """`tuned`, and the plain choices that it is compared with."""
         self.stopped_early: bool = self.report["stopped_early"]
+        self.calls: int = self.report["calls"]
+        """The most calls that any operator got, of those that are counted."""
         self._plot = Plot(answer.plot) if self.trials else None
 
     def plot(self, path: FilePath | None = None) -> Plot:
         """The error of each trial, by sweep and by time."""
         if self._plot is None:
-            raise InputError("there is nothing to plot: no run was measured", help="give a larger `budget`")
+            raise InputError("there is nothing to plot: no run was measured", help="give a larger `budget`, or more `calls`")
         return saved(self._plot, path)
 
     def __repr__(self) -> str:
-        costs = ", ".join(f"{name} {trial.sweeps:.3g} × {trial.sweep_time:.3g}" for name, trial in self.trials.items())
-        return f"<cabra.Tuning: sweeps × their time: {costs or 'not measured'}>"
+        costs = ", ".join(f"{name} {'~' * trial.estimated}{trial.sweeps:.3g} × {trial.sweep_time:.3g}" for name, trial in self.trials.items())
+        return f"<cabra.Tuning: sweeps × their time: {costs or 'not tuned'}>"
 
 
 def tune(
@@ -62,6 +72,8 @@ def tune(
     problems: ProblemLike | Iterable[ProblemLike] = (),
     *,
     aim: str = "time",
+    tol: float = 1e-6,
+    calls: int | None = None,
     budget: float | None = None,
     seed: int = 1,
     progress: bool = False,
@@ -72,7 +84,9 @@ def tune(
     The spec is as for `design`. Given parameters, only their steps are tuned. `aim` is `time`, or `sweeps` if all
     operators run in one process. `budget` ends the search after so many seconds, with its best result so far.
 
-    Operators are called many thousands of times, from one other thread, also at points and steps far from a run's.
+    `tol` is the relative error that a run is to reach. `calls` is the most calls of any one operator, over all samples,
+    and is 3,000 by default. Built-in operators are counted only if it is given and there are no others. Operators are
+    called from one other thread, and may be inexact.
 
     >>> terms = [{"type": "quadratic", "H": [[1]], "h": [3]}, {"type": "quadratic", "H": [[100]], "h": [100]}]
     >>> tune({"resolvents": 2}, [Problem(1, terms)]).trials["tuned"].sweeps < 5
@@ -87,9 +101,15 @@ def tune(
     seconds = optional_number(budget, "`budget`")
     if seconds is not None and not seconds > 0:
         raise InputError("`budget` must be a positive number of seconds")
-    stream = whole_number(seed, "`seed`")
+    settings = {
+        "aim": aim,
+        "tol": optional_number(tol, "`tol`") or 0.0,
+        "calls": None if calls is None else whole_number(calls, "`calls`"),
+        "budget": seconds,
+        "seed": whole_number(seed, "`seed`"),
+    }
     with without_text_places():
-        native, answer = watch(lambda watcher: _native.tune(subject, samples, aim, seconds, stream, watcher), progress)
+        native, answer = watch(lambda watcher: _native.tune(subject, samples, settings, watcher), progress)
     return Tuning(wrap(native, nodes), answer)
 
 

@@ -29,6 +29,12 @@ pub struct Args {
     /// What to make small
     #[arg(long = "for", value_name = "WHAT", value_enum, default_value = "time")]
     aim: AimName,
+    /// The relative error that a run is to reach
+    #[arg(long, value_name = "T", default_value = "1e-6", value_parser = flags::positive)]
+    tol: f64,
+    /// The most calls of any one operator, over all samples; the search then runs on models [default: no limit]
+    #[arg(long, value_name = "N")]
+    calls: Option<usize>,
     /// Stop after this long, with the best result so far
     #[arg(long, value_name = "SECONDS", value_parser = flags::positive)]
     budget: Option<f64>,
@@ -102,6 +108,8 @@ fn tune(input: &SpecOrParameters, samples: &mut [Problem], args: &Args) -> Resul
     options.budget = args
         .budget
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    options.tolerance = args.tol;
+    options.calls = args.calls;
     options.seed = args.seed;
     spinner::watch(|observer| {
         interrupts::cancel_first(observer.clone());

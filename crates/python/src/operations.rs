@@ -16,9 +16,6 @@ use crate::problem::Problem;
 use crate::spec::Spec;
 use crate::watch::Watch;
 
-/// About what a small NumPy function takes, with the conversions around it.
-const PYTHON_CALL: Duration = Duration::from_micros(10);
-
 const SOLVERS: [(&str, Solver); 4] = [
     ("auto", Solver::Auto),
     ("schur", Solver::Schur),
@@ -60,30 +57,35 @@ pub enum Subject {
     Parameters(Py<Parameters>),
 }
 
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct TuneSettings {
+    aim: String,
+    tol: f64,
+    calls: Option<usize>,
+    budget: Option<f64>,
+    seed: u64,
+}
+
 #[pyfunction]
-#[pyo3(signature = (subject, samples, aim, budget, seed, watch))]
 pub fn tune(
     py: Python<'_>,
     subject: Subject,
     samples: Vec<Py<Problem>>,
-    aim: &str,
-    budget: Option<f64>,
-    seed: u64,
+    settings: TuneSettings,
     watch: &Watch,
 ) -> PyResult<(Parameters, Answer)> {
     call(py, || {
         let mut options = TuneOptions::default();
-        options.aim = choose("aim", aim, &AIMS)?;
-        options.budget = budget.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        options.seed = seed;
+        options.aim = choose("aim", &settings.aim, &AIMS)?;
+        options.tolerance = settings.tol;
+        options.calls = settings.calls;
+        options.budget =
+            (settings.budget).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        options.seed = settings.seed;
         options.observer = watch.observer.clone();
-        let mut problems = vec![];
-        for sample in samples.iter().map(Py::get) {
-            problems.push(sample.build()?);
-            if sample.calls_python() {
-                options.call_time = PYTHON_CALL;
-            }
-        }
+        let built = samples.iter().map(|sample| sample.get().build());
+        let mut problems = built.collect::<cabra::Result<Vec<_>>>()?;
         let tuning = match &subject {
             Subject::Spec(spec) => cabra::tune(&spec.get().0, &mut problems, &options)?,
             Subject::Parameters(set) => cabra::tune_steps(&set.get().0, &mut problems, &options)?,

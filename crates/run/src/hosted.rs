@@ -5,7 +5,7 @@ use cabra_model::{Error, ErrorKind, Result, Structure, Wiring, flow};
 
 use crate::cluster::{Exchange, Reduction};
 use crate::layout::Layout;
-use crate::problem::Problem;
+use crate::problem::{Problem, ProblemExt};
 use crate::sweep::Operators;
 
 /// A problem's operators, prepared for one wiring.

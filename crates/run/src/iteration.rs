@@ -1,6 +1,5 @@
 //! One problem's iteration: sweep after sweep, each with its residual.
 
-use cabra_model::internal::StructureExt;
 use cabra_model::vectors::{largest, zeros};
 use cabra_model::{Copies, Error, Parameters, Result, Structure, Wiring};
 
@@ -10,7 +9,7 @@ use crate::hosted::Hosted;
 use crate::layout::Layout;
 use crate::links::{self, LinkLoad};
 use crate::options::{Form, RunOptions};
-use crate::problem::Problem;
+use crate::problem::{Problem, ProblemExt};
 use crate::reduced::Reduced;
 use crate::residual::{Measure, Residual};
 use crate::sweep::Sweep;
@@ -59,7 +58,7 @@ impl<'a> Iteration<'a> {
         let structure = parameters.structure();
         check_counts(structure, problem)?;
         let (alpha, gamma) = steps::from_options(parameters, options)?;
-        let dimensions = structure.dimensions(&problem.dimensions)?;
+        let dimensions = problem.checked_dimensions(structure)?;
         let layout = Layout::new(Copies::new(structure), &dimensions);
         let mut wiring = Wiring::new(parameters, &layout.copies, alpha, gamma);
         let mut reduced = None;
@@ -197,12 +196,14 @@ impl<'a> Iteration<'a> {
         self.loads.iter().map(so_far).collect()
     }
 
-    /// The largest error of an entry of the mean, relative to the known solution's largest entry.
+    /// The largest error of an entry of the mean, relative to the known solution's largest entry
+    /// unless that is zero.
     pub(crate) fn error(&self) -> Option<f64> {
         let known = self.hosted.problem.solution.as_ref()?.iter().flatten();
         let found = self.solution().iter().flatten();
         let errors = known.clone().zip(found).map(|(known, found)| known - found);
-        Some(largest(errors) / largest(known))
+        let size = Some(largest(known)).filter(|&size| size > 0.0);
+        Some(largest(errors) / size.unwrap_or(1.0))
     }
 
     /// The most that each forward step's cocoercivity can be, by what it states and what it did.

@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use cabra_model::Result;
+use cabra_model::internal::StructureExt;
+use cabra_model::text::list;
+use cabra_model::{Error, Result, Structure};
 
 /// A maximal monotone operator A. It acts on its subvectors laid end to end, in ascending order.
 pub trait ResolventOperator {
@@ -39,6 +41,12 @@ pub trait ResolventOperator {
     fn size_of_values(&self, _size_of_x: f64) -> f64 {
         0.0
     }
+
+    /// Whether it is one of this library's, which are exact and cheap to call.
+    #[doc(hidden)]
+    fn is_built_in(&self) -> bool {
+        false
+    }
 }
 
 /// A cocoercive operator B. It acts on its subvectors laid end to end, in ascending order.
@@ -68,6 +76,12 @@ pub trait ForwardOperator {
     fn cocoercivity(&self) -> Option<f64> {
         None
     }
+
+    /// Whether it is one of this library's, which are exact and cheap to call.
+    #[doc(hidden)]
+    fn is_built_in(&self) -> bool {
+        false
+    }
 }
 
 impl ResolventOperator for Box<dyn ResolventOperator> {
@@ -86,6 +100,10 @@ impl ResolventOperator for Box<dyn ResolventOperator> {
     fn size_of_values(&self, size_of_x: f64) -> f64 {
         (**self).size_of_values(size_of_x)
     }
+
+    fn is_built_in(&self) -> bool {
+        (**self).is_built_in()
+    }
 }
 
 impl ForwardOperator for Box<dyn ForwardOperator> {
@@ -103,6 +121,10 @@ impl ForwardOperator for Box<dyn ForwardOperator> {
 
     fn cocoercivity(&self) -> Option<f64> {
         (**self).cocoercivity()
+    }
+
+    fn is_built_in(&self) -> bool {
+        (**self).is_built_in()
     }
 }
 
@@ -141,19 +163,26 @@ impl Problem {
         self.forwards.push(Box::new(operator));
     }
 
-    /// Where errors place an operator, such as `forwards[1]`. Resolvents are numbered first.
-    pub(crate) fn place(&self, operator: usize) -> String {
-        match operator.checked_sub(self.resolvents.len()) {
-            None => format!("resolvents[{}]", operator + 1),
-            Some(j) => format!("forwards[{}]", j + 1),
-        }
+    /// States the solution, with a vector for each subvector.
+    ///
+    /// A run then reports its error, and tuning need not find the solution itself.
+    pub fn set_solution(&mut self, solution: Vec<Vec<f64>>) {
+        self.solution = Some(solution);
     }
 }
 
 /// What only this project's crates need of a problem.
 pub trait ProblemExt {
-    /// The dimensions as they were given.
-    fn dimensions(&self) -> &[usize];
+    /// One dimension for each of the structure's subvectors. A stated solution must have them.
+    fn checked_dimensions(&self, structure: &Structure) -> Result<Vec<usize>>;
+    /// The stated solution, with its subvectors end to end.
+    fn stated_solution(&self) -> Option<Vec<f64>>;
+    /// Where errors place an operator, such as `forwards[1]`. Resolvents are numbered first.
+    fn place(&self, operator: usize) -> String;
+    /// Whether each operator is one of this library's.
+    fn are_built_in(&self) -> Vec<bool>;
+    /// What a built-in resolvent says of the size of its values, or 0.
+    fn size_of_values(&self, operator: usize, size_of_x: f64) -> f64;
     /// The resolvents' operators.
     fn resolvents_mut(&mut self) -> &mut [Box<dyn ResolventOperator>];
     /// The forward steps' operators.
@@ -165,8 +194,52 @@ pub trait ProblemExt {
 }
 
 impl ProblemExt for Problem {
-    fn dimensions(&self) -> &[usize] {
-        &self.dimensions
+    fn checked_dimensions(&self, structure: &Structure) -> Result<Vec<usize>> {
+        let dimensions = structure.dimensions(&self.dimensions)?;
+        let Some(solution) = self.stated_solution() else {
+            return Ok(dimensions);
+        };
+        let needed: usize = dimensions.iter().sum();
+        let parts = self.solution.as_deref().unwrap_or_default();
+        let fits = parts.len() == 1 || parts.iter().map(Vec::len).eq(dimensions.iter().copied());
+        if solution.len() != needed || !fits {
+            let lengths = list(parts.iter().map(|part| part.len().to_string()));
+            let message = format!(
+                "the `solution` has {lengths} entries, but the subvectors have {}",
+                list(dimensions.iter().map(usize::to_string))
+            );
+            let mend = "give a vector for each subvector, or all of them end to end";
+            return Err(Error::input(message).at("solution").with_help(mend));
+        }
+        if !solution.iter().all(|entry| entry.is_finite()) {
+            return Err(
+                Error::input("the `solution` has an entry that is not finite").at("solution"),
+            );
+        }
+        Ok(dimensions)
+    }
+
+    fn stated_solution(&self) -> Option<Vec<f64>> {
+        self.solution.as_ref().map(|parts| parts.concat())
+    }
+
+    fn place(&self, operator: usize) -> String {
+        match operator.checked_sub(self.resolvents.len()) {
+            None => format!("resolvents[{}]", operator + 1),
+            Some(j) => format!("forwards[{}]", j + 1),
+        }
+    }
+
+    fn are_built_in(&self) -> Vec<bool> {
+        let resolvents = self.resolvents.iter().map(|own| own.is_built_in());
+        resolvents
+            .chain(self.forwards.iter().map(|own| own.is_built_in()))
+            .collect()
+    }
+
+    fn size_of_values(&self, operator: usize, size_of_x: f64) -> f64 {
+        let resolvent = self.resolvents.get(operator);
+        resolvent.map_or(0.0, |own| own.size_of_values(size_of_x))
     }
 
     fn resolvents_mut(&mut self) -> &mut [Box<dyn ResolventOperator>] {

@@ -50,7 +50,7 @@ pub struct Run {
     pub duals: Vec<Vec<f64>>,
     /// The last residual; see [`Iteration::sweep`].
     pub residual: f64,
-    /// The relative error, for a seeded problem.
+    /// The relative error, for a problem that is seeded or states its solution.
     pub error: Option<f64>,
     /// The alpha used.
     pub alpha: f64,

@@ -56,6 +56,10 @@ impl Coupled {
 }
 
 impl ForwardOperator for Coupled {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, dimension: usize) -> Result<()> {
         if dimension != self.d.len() {
             return Err(Error::input(
@@ -74,6 +78,10 @@ impl ForwardOperator for Coupled {
 }
 
 impl ResolventOperator for Coupled {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         ForwardOperator::prepare(self, metric.len())
     }

@@ -87,8 +87,7 @@ impl Sweep {
     /// W x is summed from differences of the copies. So what one end of a link gains, the other
     /// loses to the last bit, and nothing moves once the copies agree.
     pub fn update(&mut self, wiring: &Wiring, layout: &Layout) {
-        let resolvents = wiring.order.iter().filter(|&&i| layout.is_resolvent(i));
-        for copy in resolvents.flat_map(|&i| layout.copies.of(i)) {
+        for copy in hosted_copies(wiring, layout) {
             let own = &self.outputs[layout.span(copy)];
             let state = &mut self.state[layout.span(copy)];
             let (others, weights) = wiring.updates_of(copy);
@@ -119,13 +118,42 @@ impl Sweep {
         pairs.map(move |(input, output)| metric * (input - output))
     }
 
+    /// After an evaluation from the state zero, sets the state to that at which the resolvents give
+    /// the same outputs, and their operators have the `values` there.
+    ///
+    /// Each subvector's mean is then taken out, so that the state lies in the range of W.
+    /// `add_up` adds the totals of other processes to its argument.
+    pub fn fit_state(
+        &mut self,
+        wiring: &Wiring,
+        layout: &Layout,
+        values: &[f64],
+        add_up: impl FnOnce(&mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let mut totals = vec![0.0; layout.solution_length()];
+        for copy in hosted_copies(wiring, layout) {
+            for (at, c) in layout.span(copy).zip(layout.solution_span_of(copy)) {
+                let at_zero = wiring.diagonal[copy] * (self.inputs[at] - self.outputs[at]);
+                self.state[at] = values[at] - at_zero;
+                totals[c] += self.state[at];
+            }
+        }
+        add_up(&mut totals)?;
+        let shares = layout.shares();
+        for copy in hosted_copies(wiring, layout) {
+            let share = shares[layout.copies.subvector_of[copy]];
+            let total = &totals[layout.solution_span_of(copy)];
+            add_multiple(&mut self.state[layout.span(copy)], -share, total);
+        }
+        Ok(())
+    }
+
     /// The part of (gamma / alpha) x'W x that the wiring's operators hold.
     ///
     /// With exact operators and steps in range, the whole never rises from sweep to sweep.
     pub fn disagreement(&self, wiring: &Wiring, layout: &Layout) -> f64 {
         let mut total = 0.0;
-        let resolvents = wiring.order.iter().filter(|&&i| layout.is_resolvent(i));
-        for copy in resolvents.flat_map(|&i| layout.copies.of(i)) {
+        for copy in hosted_copies(wiring, layout) {
             let own = &self.outputs[layout.span(copy)];
             let (others, weights) = wiring.updates_of(copy);
             // Each link counts once, at its later copy.
@@ -136,4 +164,11 @@ impl Sweep {
         }
         total
     }
+}
+
+/// The copies of the wiring's resolvents.
+#[inline(always)]
+fn hosted_copies(wiring: &Wiring, layout: &Layout) -> impl Iterator<Item = usize> {
+    let resolvents = wiring.order.iter().filter(|&&i| layout.is_resolvent(i));
+    resolvents.flat_map(|&i| layout.copies.of(i))
 }

@@ -9,7 +9,6 @@
 //!
 //! For a mere estimate, the mean of that is taken out, so that s stays in the range of W.
 
-use cabra_model::vectors::add_multiple;
 use cabra_model::{Error, Result, Wiring};
 
 use crate::cluster::Reduction;
@@ -80,27 +79,13 @@ pub fn state(
         return Err(hosted.blame(error, "the warm start"));
     }
 
-    // From the state zero a resolvent had the value that `values` gives. The state makes up the rest.
-    let mut state = vec![0.0; layout.length()];
-    let mut totals = vec![0.0; layout.solution_length()];
-    for &i in resolvents.clone() {
-        if let Some(duals) = duals {
-            state[layout.span_of(i)].copy_from_slice(&duals[i]);
-        }
-        for copy in layout.copies.of(i) {
-            let own = &mut state[layout.span(copy)];
-            for (entry, value) in own.iter_mut().zip(sweep.values(wiring, layout, copy)) {
-                *entry -= value;
-            }
-            add_multiple(&mut totals[layout.solution_span_of(copy)], 1.0, own);
+    let mut values = vec![0.0; layout.length()];
+    if let Some(duals) = duals {
+        for &i in resolvents {
+            values[layout.span_of(i)].copy_from_slice(&duals[i]);
         }
     }
-    hosted.reduce(Reduction::Sum, &mut totals)?;
-    let shares = layout.shares();
-    for copy in resolvents.flat_map(|&i| layout.copies.of(i)) {
-        let share = shares[layout.copies.subvector_of[copy]];
-        let total = &totals[layout.solution_span_of(copy)];
-        add_multiple(&mut state[layout.span(copy)], -share, total);
-    }
-    Ok(state)
+    let add_up = |totals: &mut [f64]| hosted.reduce(Reduction::Sum, totals);
+    sweep.fit_state(wiring, layout, &values, add_up)?;
+    Ok(sweep.state)
 }

@@ -13,18 +13,16 @@ use crate::options::TuneOptions;
 pub enum Part {
     Samples,
     Starts,
-    Heats,
-    Final,
+    Refinement,
     Comparison,
+    Confirmation,
 }
 
-const PARTS: usize = Part::Comparison as usize + 1;
+const PARTS: usize = Part::Confirmation as usize + 1;
 
 pub struct Clock {
     observer: Observer,
     deadline: Option<Instant>,
-    /// The work of calling an operator, in operations of about a nanosecond.
-    pub work_of_a_call: f64,
     part: Cell<Part>,
     /// The runs made in this part.
     runs: Cell<usize>,
@@ -37,7 +35,6 @@ impl Clock {
             deadline: options
                 .budget
                 .and_then(|budget| Instant::now().checked_add(budget)),
-            work_of_a_call: options.call_time.as_nanos() as f64,
             part: Cell::new(Part::Samples),
             runs: Cell::new(0),
         }

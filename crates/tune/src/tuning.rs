@@ -11,27 +11,33 @@ pub struct Tuning {
     /// Exactly valid parameters, with their alpha and gamma.
     pub parameters: Parameters,
     /// The result, then the plain choices that it is compared with. There are none if the search
-    /// was stopped before it had measured anything.
+    /// ended before it had measured a run, and the parameters are then not tuned.
     pub trials: Vec<Trial>,
-    /// How many problems the trials were measured on. No parameters were fitted to these.
+    /// How many samples the trials were measured on. No weight was fitted to these.
     pub held_out: usize,
     /// What was made small.
     pub aim: Aim,
+    /// The relative error that the trials count their sweeps to.
+    pub tolerance: f64,
+    /// The most calls that any operator got, of those that are [counted](crate::TuneOptions::calls).
+    pub calls: usize,
+    /// If the given matrices had to be rescaled, the alpha and gamma that give them the same iterates.
+    pub steps_as_given: Option<(f64, f64)>,
     /// Whether the budget or the observer ended the search.
     pub stopped_early: bool,
     /// What was assumed, kept or left out.
     pub notes: Vec<String>,
 }
 
-/// One set of parameters on the held-out problems.
+/// One set of parameters on the held-out samples.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trial {
     /// Such as `tuned`, `default design` or `unit weights`.
     pub name: &'static str,
-    /// The mean number of sweeps until every copy is within a relative 1e-6 of the solution.
+    /// The mean number of sweeps until every copy is within the tolerance of the solution, to stay.
     pub sweeps: f64,
-    /// Whether some run was cut short, so that its sweeps are estimated from how far it had come.
+    /// Whether that is an estimate, and not what runs on the real operators were seen to take.
     pub is_estimate: bool,
     /// The steady-state time of a sweep. It is modelled, not measured.
     pub sweep_time: f64,
@@ -39,7 +45,11 @@ pub struct Trial {
     pub alpha: f64,
     /// Its gamma.
     pub gamma: f64,
-    /// The relative error after each sweep, on the first of those problems.
+    /// For unit weights, the weight of every link in W.
+    pub weight: Option<f64>,
+    /// Its order of evaluation, as [`Structure::order`](cabra_model::Structure::order) gives it.
+    pub order: Vec<usize>,
+    /// The relative error after each sweep, on one of those samples.
     pub errors: Vec<f64>,
 }
 

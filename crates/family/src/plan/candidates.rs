@@ -8,7 +8,7 @@ use cabra_model::{Result, Spec, Structure};
 
 use super::Plan;
 use super::cut::between_sides;
-use super::pairs::{Pairs, expander};
+use super::pairs::Pairs;
 use crate::random::Random;
 
 /// The random cuts that are tried with all the links, and with each cheaper set of them.
@@ -27,25 +27,18 @@ pub fn plain(spec: &Spec) -> Result<Option<Plan>> {
     Ok(is_connected.then(|| Plan::new(structure, &pairs.ends, f64::INFINITY)))
 }
 
-/// A plan for the same operators that heeds no graph. It serves to solve the samples quickly.
-pub fn unconstrained(structure: &Structure) -> Result<Plan> {
+/// A plan for the same operators that heeds no graph: each subvector's first resolvent is linked to
+/// all its others. That is ADMM's pattern, and serves to solve the samples.
+pub fn stars(structure: &Structure) -> Result<Plan> {
     let free = structure.without_network();
     let mut pairs = BTreeSet::new();
-    let groups: BTreeSet<&[usize]> = (0..free.subvectors().len())
-        .map(|k| free.resolvents_of(k))
-        .collect();
-    for users in groups {
-        pairs.extend(
-            expander(users.len())
-                .into_iter()
-                .map(|(a, b)| (users[a], users[b])),
-        );
+    for k in 0..free.subvectors().len() {
+        if let [hub, leaves @ ..] = free.resolvents_of(k) {
+            pairs.extend(leaves.iter().map(|&leaf| (*hub, leaf)));
+        }
     }
-    Ok(Plan::new(
-        place_forwards(&free, None)?,
-        &Vec::from_iter(pairs),
-        f64::INFINITY,
-    ))
+    let placed = place_forwards(&free, None)?;
+    Ok(Plan::new(placed, &Vec::from_iter(pairs), f64::INFINITY))
 }
 
 /// Plans whose sweeps are shorter than the plain one's, by their order or by leaving links out.

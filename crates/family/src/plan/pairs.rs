@@ -118,7 +118,7 @@ fn allowed(structure: &Structure, block_of: Option<&[usize]>, k: usize) -> Vec<(
 
 /// A ring with chords whose lengths are Fibonacci numbers. It mixes nearly as fast as the complete
 /// graph, with a degree that grows only as log n.
-pub fn expander(n: usize) -> Vec<(usize, usize)> {
+fn expander(n: usize) -> Vec<(usize, usize)> {
     let mut links = BTreeSet::new();
     let (mut length, mut next) = (1, 2);
     while 2 * length <= n {

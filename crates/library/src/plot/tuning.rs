@@ -10,6 +10,8 @@ use super::lines::{Panel, save};
 /// A line ends at this many times the tuned run's length, so that a very slow one does not squeeze
 /// the others against the axis.
 const LONGEST: f64 = 12.0;
+/// Two errors within this factor of each other are about a line's width apart.
+const LINE_WIDTH: f64 = 1.15;
 
 /// Draws the error of each trial on one held-out problem, against sweeps and against time.
 pub fn save_tuning(tuning: &Tuning, path: impl AsRef<Path>) -> Result<()> {
@@ -22,13 +24,19 @@ pub fn save_tuning(tuning: &Tuning, path: impl AsRef<Path>) -> Result<()> {
     let panel = |title: &str, axis: &str, length_of: fn(&Trial) -> f64| {
         let mut panel = Panel::logarithmic(title, axis);
         let end = LONGEST * tuned.errors.len() as f64 * length_of(tuned);
-        for trial in &tuning.trials {
+        for (at, trial) in tuning.trials.iter().enumerate() {
             let ends = (1u32..).map(|sweep| f64::from(sweep) * length_of(trial));
             // The state starts at zero, where the relative error is 1.
             let points = [(0.0, 1.0)]
                 .into_iter()
                 .chain(ends.zip(trial.errors.iter().copied()));
-            panel.line(trial.name, points.take_while(|&(x, _)| x <= end));
+            let is_alike =
+                |other: &&Trial| length_of(other) == length_of(trial) && coincide(other, trial);
+            let label = match tuning.trials[..at].iter().find(is_alike) {
+                Some(hidden) => format!("{} (hides {})", trial.name, hidden.name),
+                None => trial.name.to_owned(),
+            };
+            panel.line(&label, points.take_while(|&(x, _)| x <= end));
         }
         panel
     };
@@ -39,4 +47,10 @@ pub fn save_tuning(tuning: &Tuning, path: impl AsRef<Path>) -> Result<()> {
         }),
     ];
     save(&panels, path)
+}
+
+/// Whether two trials' errors cannot be told apart in a picture.
+fn coincide(a: &Trial, b: &Trial) -> bool {
+    let mut pairs = a.errors.iter().zip(&b.errors);
+    pairs.all(|(a, b)| a.max(*b) <= LINE_WIDTH * a.min(*b))
 }

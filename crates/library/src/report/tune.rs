@@ -78,22 +78,64 @@ impl<'a> TuneReport<'a> {
     }
 
     fn write_comparison(&self, f: &mut fmt::Formatter<'_>, tuned: &Trial) -> fmt::Result {
+        let Tuning {
+            held_out, trials, ..
+        } = self.tuning;
+        let samples = match held_out {
+            1 => "on a sample".to_owned(),
+            _ => format!("as the mean over {held_out} samples"),
+        };
+        let tolerance = self.tuning.tolerance;
         writeln!(
             f,
-            "Sweeps to a relative error of 1e-6, as the mean over {} that nothing was fitted to:\n",
-            count(self.tuning.held_out, "problem")
+            "Sweeps to a relative error of {tolerance:e}, {samples} that no weight was fitted to:\n"
         )?;
         writeln!(f, "{}", self.overview(tuned))?;
-        if self.tuning.trials.iter().any(|trial| trial.is_estimate) {
+        if trials.iter().any(|trial| trial.is_estimate) {
             writeln!(
                 f,
-                "~ Some runs were cut short, and are estimated from their pace."
+                "~ An estimate: no run on the real operators was seen to reach that error and stay there."
             )?;
+        }
+        for trial in &trials[1..] {
+            self.write_recipe(f, trial)?;
         }
         writeln!(
             f,
             "The time of a sweep is modelled from each operator's `time` and each link's latency."
         )
+    }
+
+    /// What a baseline's matrices are, beyond its steps.
+    fn write_recipe(&self, f: &mut fmt::Formatter<'_>, trial: &Trial) -> fmt::Result {
+        let structure = self.tuning.parameters.structure().in_spec_order();
+        let order = if trial.order.is_sorted() {
+            "the spec's order".to_owned()
+        } else {
+            let names = trial
+                .order
+                .iter()
+                .map(|&i| &structure.resolvents()[i].name[..]);
+            format!("the order {}", list(names))
+        };
+        match trial.weight.map(number) {
+            Some(weight) if structure.forwards().is_empty() => writeln!(
+                f,
+                "Unit weights have {weight} on every link of Z and W, in {order}."
+            ),
+            Some(weight) => writeln!(
+                f,
+                "Unit weights have {weight} on every link of W, in {order}. Each forward step spreads\n\
+                 evenly over the links that cross its cutoff, and Z adds its share of 1 / beta there."
+            ),
+            None if trial.name == "default design" => {
+                writeln!(
+                    f,
+                    "The default design has the matrices of `design`, in {order}."
+                )
+            }
+            None => Ok(()),
+        }
     }
 }
 
@@ -106,6 +148,8 @@ fn trial_document(trial: &Trial) -> Value {
         "time": trial.time(),
         "alpha": trial.alpha,
         "gamma": trial.gamma,
+        "weight": trial.weight,
+        "order": trial.order.iter().map(|position| position + 1).collect::<Vec<_>>(),
     })
 }
 
@@ -121,6 +165,10 @@ impl Serialize for TuneReport<'_> {
             "gamma": parameters.gamma(),
             "order": fields::order(parameters),
             "for": if tuning.aim == Aim::Sweeps { "sweeps" } else { "time" },
+            "tol": tuning.tolerance,
+            "calls": tuning.calls,
+            "tuned": !tuning.trials.is_empty(),
+            "steps_as_given": tuning.steps_as_given.map(|(alpha, gamma)| json!({"alpha": alpha, "gamma": gamma})),
             "held_out": tuning.held_out,
             "trials": trials,
             "stopped_early": tuning.stopped_early,
@@ -134,8 +182,19 @@ impl Serialize for TuneReport<'_> {
 
 impl fmt::Display for TuneReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(tuned) = self.tuning.trials.first() {
-            self.write_comparison(f, tuned)?;
+        match self.tuning.trials.first() {
+            Some(tuned) => self.write_comparison(f, tuned)?,
+            None => writeln!(
+                f,
+                "Not tuned: the search ended before it had measured a run."
+            )?,
+        }
+        if self.tuning.calls > 0 {
+            writeln!(
+                f,
+                "Tuning made up to {} of each operator.",
+                count(self.tuning.calls, "call")
+            )?;
         }
         let parameters = &self.tuning.parameters;
         let structure = parameters.structure();
@@ -153,6 +212,13 @@ impl fmt::Display for TuneReport<'_> {
             write!(f, " Stored steps: alpha = {alpha}, gamma = {gamma}.")?;
         }
         writeln!(f)?;
+        if let Some((alpha, gamma)) = self.tuning.steps_as_given {
+            let [alpha, gamma] = [alpha, gamma].map(number);
+            writeln!(
+                f,
+                "For the matrices as you gave them: alpha = {alpha}, gamma = {gamma}."
+            )?;
+        }
         match self.output {
             Some(path) => writeln!(f, "Wrote {}.", path.display()),
             None => Ok(()),

@@ -31,6 +31,10 @@ impl Exponentials {
 }
 
 impl ForwardOperator for Exponentials {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, dimension: usize) -> Result<()> {
         if self.rates.nrows() != dimension {
             return Err(Error::input(format!(

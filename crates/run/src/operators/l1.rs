@@ -20,6 +20,10 @@ impl L1 {
 }
 
 impl ResolventOperator for L1 {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         fit(&mut self.weight, "weight", metric.len())?;
         if !self.weight.iter().all(|&weight| weight >= 0.0) {

@@ -44,6 +44,10 @@ impl Quadratic {
 }
 
 impl ResolventOperator for Quadratic {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         ForwardOperator::prepare(self, metric.len())?;
         // Tuning prepares an operator thousands of times, and one check is enough.
@@ -73,12 +77,17 @@ impl ResolventOperator for Quadratic {
 
     fn size_of_values(&self, size_of_x: f64) -> f64 {
         // The largest entry of a semidefinite matrix is on its diagonal.
-        let diagonal = (0..self.shift.len()).map(|c| self.matrix[(c, c)]);
+        let order = self.matrix.nrows().min(self.matrix.ncols());
+        let diagonal = (0..order).map(|c| self.matrix[(c, c)]);
         largest(diagonal) * size_of_x + largest(&self.shift)
     }
 }
 
 impl ForwardOperator for Quadratic {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, dimension: usize) -> Result<()> {
         let (rows, columns) = self.matrix.shape();
         if rows != dimension || columns != dimension {

@@ -21,6 +21,10 @@ impl Halfspace {
 }
 
 impl ResolventOperator for Halfspace {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         fit(&mut self.normal, "normal", metric.len())?;
         if self.normal.iter().all(|&c| c == 0.0) {
@@ -68,6 +72,10 @@ impl Bounds {
 }
 
 impl ResolventOperator for Bounds {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         fit(&mut self.lower, "lower", metric.len())?;
         fit(&mut self.upper, "upper", metric.len())?;
@@ -131,6 +139,10 @@ impl CappedSimplex {
 }
 
 impl ResolventOperator for CappedSimplex {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         fit(&mut self.upper, "upper", metric.len())?;
         let holds_zero = self.cap >= 0.0 && self.upper.iter().all(|&high| high >= 0.0);

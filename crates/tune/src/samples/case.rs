@@ -1,139 +1,185 @@
-//! One solved problem, and the sweeps that some weights take on it.
+//! One solved problem, and a run on it.
+//!
+//! The error of a sweep is the largest distance of a copy from the solution. A problem with many
+//! solutions has no such distance, since a run may end at any of them. There the error is how far
+//! the copies lie from their mean, times [`Case::stiffness`].
 
-use cabra_model::Result;
-use cabra_model::Wiring;
+use cabra_model::vectors::{add_multiple, distance, dot};
+use cabra_model::{Result, Wiring};
+use cabra_run::internal::Layout;
 
-use super::limit::{Limit, distance};
+use super::count::Count;
+use super::estimate::{mean_of_copies, repeated};
 use crate::clock::Clock;
-use crate::simulate::adjoint::Tape;
+use crate::simulate::adjoint::{Tape, gradient};
 use crate::simulate::operators::Operators;
 use crate::simulate::sweeper::Sweeper;
 
-/// Sweeps are counted until every copy is this near the solution, beside its largest entry.
-pub const TOLERANCE: f64 = 1e-6;
-/// Where the solution is not unique, a run may take this many times longer to show its own.
-const TO_ITS_OWN_LIMIT: usize = 3;
+/// A run has come to rest once its copies agree to this share of the tolerance.
+const AT_REST: f64 = 1e-3;
+/// A run's distance from the solution has stalled if the second half of the run has not halved it.
+const STALLED: f64 = 0.5;
 
 /// A sample, as it was given or with its operators shifted.
+#[derive(Clone)]
 pub struct Case {
+    /// Its sample's place in the pool.
     pub sample: usize,
     /// As `Operators::apply` takes them.
     pub shifts: Vec<f64>,
-    pub solution: Vec<f64>,
+    /// `None` if it was not found.
+    pub solution: Option<Vec<f64>>,
     /// What errors are relative to.
     pub size: f64,
-    /// If not, each run is measured against the solution that it tends to.
-    pub is_unique: bool,
-}
-
-/// How one run went.
-pub struct Count {
-    /// The relative error after each sweep.
-    pub errors: Vec<f64>,
-    /// What the last sweep's x must lose to be a solution.
-    pub miss: Vec<f64>,
+    pub tolerance: f64,
+    /// The least relative error that can be told from the error of the solution, and from noise.
+    pub level: f64,
+    /// The least relative spread that can be told from noise.
+    pub noise_level: f64,
+    /// For each subvector, a diagonal entry of Z / alpha that is ample for this sample.
+    pub ample_scales: Vec<f64>,
 }
 
 impl Case {
-    pub fn new(sample: usize, shifts: Vec<f64>, limit: Limit, is_unique: bool) -> Self {
-        Self {
-            sample,
-            shifts,
-            solution: limit.solution,
-            size: limit.size,
-            is_unique,
-        }
+    /// Whether runs are measured by their spread, and not against a solution.
+    pub fn goes_by_spread(&self, operators: &Operators) -> bool {
+        self.solution.is_none() || operators.has_many_solutions
     }
 
-    /// Runs to the tolerance, or for `most` sweeps. The sweeper that comes back is at the last one.
-    pub fn run<'s, 'a>(
-        &'s self,
-        operators: &'s mut Operators<'a>,
-        wiring: &'s Wiring,
+    /// Runs until the error has stayed within the tolerance, or for `most` sweeps.
+    pub fn run(
+        &self,
+        operators: &mut Operators,
+        wiring: &Wiring,
         most: usize,
         mut tape: Option<&mut Tape>,
         clock: &Clock,
-    ) -> Result<(Count, Sweeper<'s, 'a>)> {
+    ) -> Result<Count> {
         clock.report_run()?;
-        let mut target = operators.spread(&self.solution);
-        // No error can be told from zero more finely than the target is known.
-        let mut least_error = 0.0;
-        if !self.is_unique {
-            let mut ahead = Sweeper::new(operators, &self.shifts, wiring)?;
-            let limit = Limit::of(&mut ahead, TO_ITS_OWN_LIMIT * most, clock)?;
-            target = operators.spread(&limit.solution);
-            least_error = limit.unrest();
-        }
-
+        let layout = operators.layout.clone();
+        let stiffness = self.stiffness(&layout, wiring);
+        let spread = |x: &[f64]| stiffness * distance(x, &consensus(&layout, x)) / self.size;
+        let known = self
+            .solution
+            .as_ref()
+            .filter(|_| !operators.has_many_solutions);
+        let target = known.map(|solution| repeated(&layout, solution));
+        let level = if target.is_some() {
+            self.level
+        } else {
+            self.noise_level
+        };
+        let mut count = Count::new(self.tolerance, level);
         let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
-        let mut errors = vec![];
-        while errors.len() < most {
+        if let Some(tape) = &mut tape {
+            tape.clear();
+        }
+        while count.errors.len() < most && !count.has_stayed() {
             clock.check()?;
             sweeper.advance()?;
             if let Some(tape) = &mut tape {
                 tape.record(&sweeper.sweep);
             }
-            let error = (distance(sweeper.x(), &target) / self.size).max(least_error);
-            errors.push(error);
-            if error <= TOLERANCE || error.is_infinite() {
+            let error = match &target {
+                Some(target) => distance(sweeper.x(), target) / self.size,
+                None => spread(sweeper.x()),
+            };
+            count.push(error);
+            if error.is_infinite() {
                 break;
             }
+
+            let made = count.errors.len();
+            let has_stalled = error
+                > level
+                    .max(self.tolerance)
+                    .max(STALLED * count.errors[made / 2]);
+            let at_rest = (AT_REST * self.tolerance).max(self.noise_level);
+            if target.is_some()
+                && has_stalled
+                && made.is_multiple_of(8)
+                && spread(sweeper.x()) <= at_rest
+            {
+                operators.has_many_solutions = true;
+                return self.run(operators, wiring, most - made, tape, clock);
+            }
         }
-        if !self.is_unique {
-            // The limit moves with the weights, but the copies' distance from their mean falls as
-            // fast, and has a plain derivative.
-            target = sweeper
-                .operators
-                .spread(&sweeper.operators.mean(&sweeper.sweep.outputs));
+        Ok(count)
+    }
+
+    /// How many times the weights exceed ample ones, or 1. Large weights hold the copies together
+    /// far from any solution, so a small spread then shows that much less.
+    fn stiffness(&self, layout: &Layout, wiring: &Wiring) -> f64 {
+        let ratios = self.ratios(layout, wiring);
+        (dot(&ratios, &ratios) / ratios.len() as f64)
+            .sqrt()
+            .max(1.0)
+    }
+
+    /// Each copy's diagonal entry over the ample one.
+    fn ratios(&self, layout: &Layout, wiring: &Wiring) -> Vec<f64> {
+        let copies = wiring.diagonal.iter().zip(&layout.copies.subvector_of);
+        copies
+            .map(|(entry, &k)| entry / self.ample_scales[k])
+            .collect()
+    }
+
+    /// A run, and the gradient of the logarithm of its sweeps. There is none if the run ends exactly
+    /// on the solution, or breaks down.
+    ///
+    /// The count is a whole number, so the gradient is that of the errors in the sweeps that decide
+    /// it, over the pace at which they fall.
+    pub fn slope(
+        &self,
+        operators: &mut Operators,
+        wiring: &Wiring,
+        most: usize,
+        tape: &mut Tape,
+        clock: &Clock,
+    ) -> Result<(Count, Option<Wiring>)> {
+        let count = self.run(operators, wiring, most, Some(tape), clock)?;
+        let layout = operators.layout.clone();
+        let known = self
+            .solution
+            .as_ref()
+            .filter(|_| !operators.has_many_solutions);
+        let target = known.map(|solution| repeated(&layout, solution));
+        let miss = |outputs: &[f64]| {
+            let mut x = outputs[..layout.length_of_resolvents()].to_vec();
+            match &target {
+                Some(target) => add_multiple(&mut x, -1.0, target),
+                None => add_multiple(&mut x, -1.0, &consensus(&layout, outputs)),
+            }
+            x
+        };
+        let first = count.first_decisive();
+        let misses = tape.outputs(&layout).skip(first).map(miss);
+        let squares: f64 = misses.map(|miss| dot(&miss, &miss)).sum();
+        let log_sweeps_by_log_error = (count.late_pace() * (first + 1) as f64).recip();
+        let weight = log_sweeps_by_log_error / squares;
+        if !weight.is_normal() {
+            return Ok((count, None));
         }
-        let miss = sweeper
-            .x()
-            .iter()
-            .zip(target)
-            .map(|(x, target)| x - target)
-            .collect();
-        Ok((Count { errors, miss }, sweeper))
+
+        let add_slope = |sweep: usize, outputs: &[f64], by_outputs: &mut [f64]| {
+            if sweep >= first {
+                add_multiple(by_outputs, weight, &miss(outputs));
+            }
+        };
+        let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
+        let mut by_wiring = gradient(&mut sweeper, tape, add_slope, self.size, clock)?;
+        if target.is_none() && self.stiffness(&layout, wiring) > 1.0 {
+            let ratios = self.ratios(&layout, wiring);
+            let share = log_sweeps_by_log_error / dot(&ratios, &ratios);
+            for (copy, slope) in by_wiring.diagonal.iter_mut().enumerate() {
+                *slope += share * ratios[copy].powi(2) / wiring.diagonal[copy];
+            }
+        }
+        Ok((count, Some(by_wiring)))
     }
 }
 
-impl Count {
-    pub fn has_arrived(&self) -> bool {
-        self.errors.last().is_some_and(|&error| error <= TOLERANCE)
-    }
-
-    /// How much the logarithm of the error fell in each sweep of the run's second half.
-    ///
-    /// A run that has stalled may yet pick up. So this is at least a share of its pace overall.
-    pub fn late_pace(&self) -> f64 {
-        const LEAST_SHARE: f64 = 0.2;
-
-        let made = self.errors.len();
-        let last = self
-            .errors
-            .last()
-            .map_or(1.0, |last| last.max(f64::EPSILON));
-        // The logarithm here is -ln(error) for a small error, and stays positive for a large one.
-        let overall = last.recip().ln_1p() / made as f64;
-        if made < 2 {
-            return overall;
-        }
-        let late = (self.errors[made - 1 - made / 2] / last).ln() / (made / 2) as f64;
-        late.max(LEAST_SHARE * overall)
-    }
-
-    /// The sweeps to the tolerance, with a fraction for the last, so that small gains show. For a
-    /// run that was cut short, the sweeps that it would take at its pace so far.
-    pub fn sweeps(&self) -> f64 {
-        let made = self.errors.len() as f64;
-        let (before, last) = match self.errors[..] {
-            [.., before, last] => (before, last),
-            [only] => (1.0, only),
-            [] => return f64::INFINITY,
-        };
-        if !self.has_arrived() {
-            return made + (last / TOLERANCE).ln() / self.late_pace();
-        }
-        let last = last.max(f64::EPSILON);
-        made - (TOLERANCE / last).ln() / (before / last).ln()
-    }
+/// Every copy replaced by the mean of its subvector's.
+fn consensus(layout: &Layout, x: &[f64]) -> Vec<f64> {
+    repeated(layout, &mean_of_copies(layout, x))
 }

@@ -1,10 +1,25 @@
-//! The problems that parameters are fitted to, and those that they are chosen on.
+//! From the samples to problems that a search can run as often as it likes.
+//!
+//! | module | job |
+//! |---|---|
+//! | `solve` | finds a sample's scale and its solution in few calls, with `scale` and `anderson` |
+//! | `drift` | looks for evidence that it has no solution |
+//! | `probe` | measures an operator near that solution: its noise, curvature and derivative |
+//! | `study` | does all that for each sample within the calls, and gives the operators their models |
+//! | `perturb` | makes more problems like a sample |
+//! | `pool` | holds them, in two sets that share no problem |
+//! | `case`, `count` | one such problem, and the sweeps that a run takes on it |
 
+mod anderson;
 pub mod case;
-mod limit;
+pub mod count;
+mod drift;
+mod estimate;
 mod perturb;
 pub mod pool;
 mod probe;
-mod reference;
+mod scale;
 pub mod seeded;
+mod solve;
 mod steepness;
+pub mod study;

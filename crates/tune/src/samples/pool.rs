@@ -1,249 +1,312 @@
-//! The samples, solved and perturbed, in two sets that share no problem.
+//! The problems of a search, in two sets that share none: those that parameters are fitted to, and
+//! those that they are chosen on. No run on them makes a call that counts.
 
-use cabra_family::Family;
-use cabra_family::candidates;
-use cabra_family::random::Random;
-use cabra_family::starts;
-use cabra_family::{Topology, Weights};
-use cabra_model::Copies;
-use cabra_model::vectors::{geometric_mean, mean, within};
-use cabra_model::{Result, Structure};
-use cabra_run::Problem;
+use cabra_family::Topology;
+use cabra_model::vectors::{add_multiple, geometric_mean, mean, within};
+use cabra_model::{Result, Wiring};
 
-use super::case::{Case, Count};
-use super::reference::Reference;
-use super::{perturb, probe, steepness};
+use super::case::Case;
+use super::count::Count;
+use super::estimate::Estimate;
+use super::perturb;
+use super::probe::{self, Probe};
+use super::solve::Effort;
+use super::study::{SHARE_OF_TOLERANCE, Studied, Study};
 use crate::clock::Clock;
 use crate::simulate::operators::Operators;
+use crate::work;
 
-/// One sample in this many is held out, and at least one if there are two.
+/// One sample in this many is held out, and at least one.
 const HELD_ONE_IN: usize = 3;
-/// The work that one run to solve a sample may take, and the least and the most sweeps that it gets.
-const WORK_OF_A_SOLVE: f64 = 3e9;
-const SWEEPS_OF_A_SOLVE: [f64; 2] = [2e3, 1e5];
-/// The work of solving all the perturbed problems, and the least and the most that are fitted to.
-const WORK_OF_PERTURBING: f64 = 2e9;
-const FITTED_CASES: [f64; 2] = [8.0, 512.0];
-/// Without corners, problems differ little in their sweeps, and this many are enough.
-const SMOOTH_CASES: usize = 64;
-/// There is one held-out problem for this many that are fitted to.
+/// The least and the most perturbed problems that are fitted to.
+const PERTURBED: [f64; 2] = [8.0, 512.0];
+/// Where no constraint can come to bind, problems differ little in their sweeps, and this many
+/// are enough.
+const PERTURBED_IF_AFFINE: f64 = 64.0;
+/// There is one perturbed problem to choose on for this many that are fitted to.
 const FITTED_FOR_EACH_HELD: usize = 4;
+/// The sweeps that a perturbed problem is expected to take to solve. It gets ten times as many.
+const SWEEPS_TO_SOLVE: usize = 100;
+/// An operator's curvature counts as at most this many times its subvector's scale.
+const LARGEST_CURVATURE: f64 = 100.0;
+/// Models that miss constraints are trusted within this factor of the scale that was measured.
+const TRUSTED_FACTOR: f64 = 4.0;
 
 pub struct Pool<'a> {
-    operators: Vec<Operators<'a>>,
+    /// The samples, with those that are held out first.
+    pub samples: Vec<Studied<'a>>,
     /// The problems to fit parameters to.
     pub fitted: Vec<Case>,
     /// The problems to choose among them on. The samples as given come first.
     pub held_out: Vec<Case>,
-    /// For each copy, its operator's curvature in the samples that are fitted to, or 0.
+    /// How many samples are held out.
+    pub held_out_samples: usize,
+    /// For each copy, its operator's share of its subvector's scale.
     pub curvatures: Vec<f64>,
-    /// The factor on the scale that these curvatures suggest, as solving the samples found it.
-    pub correction: f64,
     /// Whether some operator is a set, an l1 norm or the like.
-    pub has_corners: bool,
-    work_of_a_call: f64,
+    pub is_nonsmooth: bool,
+    /// Whether the model of such an operator stands in for it. It knows only the constraints that
+    /// bind at the solution, and so nothing of the way there.
+    misses_constraints: bool,
+}
+
+/// What the operators of one sample are like, with the models in their places.
+struct Shape {
+    curvatures: Vec<f64>,
+    /// Whether each operator is affine and curved, or a forward step.
+    is_smooth: Vec<bool>,
+    is_nonsmooth: bool,
 }
 
 impl<'a> Pool<'a> {
-    /// `problems` is not empty.
-    pub fn new(
-        problems: &'a mut [Problem],
-        structure: &Structure,
-        copies: &'a Copies,
-        random: &mut Random,
-        clock: &Clock,
-    ) -> Result<Self> {
-        let mut operators = vec![];
-        let mut curvatures_of_each = vec![];
-        for (number, problem) in problems.iter_mut().enumerate() {
-            let mut own = Operators::new(problem, number, structure, copies)?;
-            curvatures_of_each.push(examine(&mut own, structure, random, clock)?);
-            operators.push(own);
-        }
-        let held = if operators.len() == 1 {
-            0
-        } else {
-            (operators.len() / HELD_ONE_IN).max(1)
-        };
-        let fitted_samples = operators.len() - held;
-        let curvature = |copy: usize| {
-            let each = curvatures_of_each[..fitted_samples]
-                .iter()
-                .map(|own| own[copy]);
-            geometric_mean(each).unwrap_or(0.0)
-        };
-        let has_corners = probe::has_corners(&mut operators[0], &curvatures_of_each[0], random)?;
+    /// `samples` is not empty. If they cannot be run freely, the pool has no problems.
+    pub fn new(samples: Vec<Studied<'a>>, study: &mut Study) -> Result<Self> {
+        let copies = &samples[0].operators.layout.copies;
+        let misses_constraints = samples.iter().any(|sample| sample.is_nonsmooth);
         let mut pool = Self {
-            has_corners,
-            work_of_a_call: clock.work_of_a_call,
-            operators,
+            curvatures: vec![0.0; copies.count()],
+            held_out_samples: (samples.len() / HELD_ONE_IN).max(1),
             fitted: vec![],
             held_out: vec![],
-            curvatures: (0..copies.count()).map(curvature).collect(),
-            correction: 1.0,
+            is_nonsmooth: misses_constraints,
+            misses_constraints,
+            samples,
         };
-        pool.fill(
-            structure,
-            fitted_samples,
-            &curvatures_of_each,
-            random,
-            clock,
-        )?;
+        if pool.samples[0].is_free {
+            pool.fill(study)?;
+        }
+        pool.bring_curvatures_to_scale(study);
         Ok(pool)
     }
 
-    /// Solves the samples, of which the first `fitted_samples` are fitted to, and perturbs them.
-    fn fill(
-        &mut self,
-        structure: &Structure,
-        fitted_samples: usize,
-        curvatures_of_each: &[Vec<f64>],
-        random: &mut Random,
-        clock: &Clock,
-    ) -> Result<()> {
-        let copies = &Copies::new(structure);
-        let family = Family::new(copies, candidates::unconstrained(structure)?)?;
-        let work = self.work_of_a_sweep(&family.topology);
-        let guess = starts::by_curvature(&family, copies, &self.curvatures);
-        let mut reference = Reference {
-            family: &family,
-            variables: guess.clone(),
-            most_sweeps: within(WORK_OF_A_SOLVE / work, SWEEPS_OF_A_SOLVE),
-            sweeps: 0,
-        };
+    fn fill(&mut self, study: &mut Study) -> Result<()> {
         let mut given = vec![];
-        for operators in &mut self.operators {
-            let case = reference.solve(operators, clock)?;
-            steepness::check(operators, structure, &case, random.clone())?;
-            given.push(case);
-        }
-        self.correction = (reference.variables.values[0] - guess.values[0]).exp();
-
-        let affordable = WORK_OF_PERTURBING / (work * reference.sweeps as f64);
-        let mut count = within(affordable, FITTED_CASES);
-        if !self.has_corners {
-            count = count.min(SMOOTH_CASES);
-        }
-        let mut perturbed = |originals: &[Case], count: usize| -> Result<Vec<Case>> {
-            let mut cases = vec![];
-            for original in originals.iter().cycle().take(count) {
-                let number = original.sample;
-                let operators = &mut self.operators[number];
-                let shifts =
-                    perturb::shifts(original, operators, &curvatures_of_each[number], random);
-                cases.extend(reference.solve_shifted(original, operators, shifts, clock)?);
+        let mut shapes = vec![];
+        for (place, sample) in self.samples.iter_mut().enumerate() {
+            sample.operators.use_models(true);
+            let mut case = sample.real.clone();
+            if sample.operators.is_modelled() {
+                sample.estimate = solve(study, &mut sample.operators, &[], &sample.estimate)?;
+                case = study.case(place, &sample.estimate, 0.0);
             }
-            Ok(cases)
-        };
+            given.push(case);
+            shapes.push(shape(sample, study)?);
+        }
+        let has_free_constraints = shapes.iter().any(|shape| shape.is_nonsmooth);
+        self.is_nonsmooth |= has_free_constraints;
+
         // A single sample is held out, and only its perturbations are fitted to.
-        let (to_fit, to_hold) = match given.split_at(fitted_samples) {
-            (all, []) => (all, all),
-            parts => parts,
+        let held = 0..self.held_out_samples;
+        let fitted = if given.len() == 1 {
+            held.clone()
+        } else {
+            held.end..given.len()
         };
-        let more_to_fit = perturbed(to_fit, count)?;
-        let more_to_hold = perturbed(to_hold, count / FITTED_FOR_EACH_HELD)?;
-        self.held_out = given.split_off(given.len() - to_hold.len());
-        self.held_out.extend(more_to_hold);
-        self.fitted = given;
-        self.fitted.extend(more_to_fit);
-        if self.fitted.is_empty() {
-            return Err(cabra_model::Error::infeasible(
-                "no problem near this sample has a solution",
-            )
-            .with_help("give a second sample, so that one can be held out"));
+        for (copy, curvature) in self.curvatures.iter_mut().enumerate() {
+            let each = shapes[fitted.clone()]
+                .iter()
+                .map(|own| own.curvatures[copy]);
+            *curvature = geometric_mean(each).unwrap_or(0.0);
+        }
+        let most = if has_free_constraints {
+            PERTURBED[1]
+        } else {
+            PERTURBED_IF_AFFINE
+        };
+        let work_of_one =
+            SWEEPS_TO_SOLVE as f64 * self.work_of_a_sweep(&study.solver.family.topology);
+        let count = within(work::OF_PERTURBING / work_of_one, [PERTURBED[0], most]);
+
+        self.held_out = given[held.clone()].to_vec();
+        self.fitted = given[held.end..].to_vec();
+        for at in fitted.cycle().take(count) {
+            let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
+            self.fitted.push(case);
+        }
+        for at in held.cycle().take(count / FITTED_FOR_EACH_HELD) {
+            let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
+            self.held_out.push(case);
         }
         Ok(())
     }
 
-    /// A rough count of the operations in one sweep. It stands in for time, so that the same seed
-    /// gives the same result on any machine.
-    pub fn work_of_a_sweep(&self, topology: &Topology) -> f64 {
-        /// For each call of an operator, each of its coordinates, and each coordinate on a edge.
-        const CALL: f64 = 60.0;
-        const COORDINATE: f64 = 15.0;
-        const WIRE: f64 = 5.0;
-        /// An operator is taken to be a dense matrix up to this order, and to be sparse beyond.
-        const DENSE: f64 = 100.0;
+    /// Keeps the ratios of the curvatures within each subvector, and takes their level from its scale.
+    fn bring_curvatures_to_scale(&mut self, study: &Study) {
+        let copies = &self.samples[0].operators.layout.copies;
+        let mut totals = vec![0.0; copies.subvectors];
+        for (curvature, &k) in self.curvatures.iter_mut().zip(&copies.subvector_of) {
+            *curvature = curvature.min(LARGEST_CURVATURE * study.scales.of(k));
+            totals[k] += *curvature / study.structure.resolvents_of(k).len() as f64;
+        }
+        for (copy, &k) in copies.subvector_of.iter().enumerate() {
+            let scale = study.scales.of(k);
+            if totals[k] == 0.0 {
+                self.curvatures[copy] = scale * f64::from(copies.of_resolvents().contains(&copy));
+            } else if self.is_nonsmooth {
+                self.curvatures[copy] *= scale / totals[k];
+            }
+        }
+    }
 
-        let operators = &self.operators[0];
-        let mut work = 0.0;
-        for operator in 0..operators.layout.copies.operators() {
-            let length = operators.layout.span_of(operator).len() as f64;
-            work += self.work_of_a_call + CALL + length * (COORDINATE + length.min(DENSE));
+    /// How far the logarithm of a scale may move from its start, and still be judged on these problems.
+    pub fn trusted_radius(&self) -> f64 {
+        if self.misses_constraints {
+            TRUSTED_FACTOR.ln()
+        } else {
+            f64::INFINITY
         }
-        for edge in topology.links.iter().chain(&topology.kq) {
-            work += WIRE * (1 + operators.layout.span(edge.from).len()) as f64;
-        }
-        work
+    }
+
+    /// Whether it has problems to run.
+    pub fn is_filled(&self) -> bool {
+        !self.fitted.is_empty()
+    }
+
+    /// See [`work::of_a_sweep`].
+    pub fn work_of_a_sweep(&self, topology: &Topology) -> f64 {
+        work::of_a_sweep(&self.samples[0].operators.layout, topology)
     }
 
     /// The mean sweeps over the first `cases` of the problems that are fitted to.
     pub fn fitted_sweeps(
         &mut self,
-        parameters: (&Topology, &Weights),
+        wiring: &Wiring,
         cases: usize,
         most: usize,
         clock: &Clock,
     ) -> Result<f64> {
         let chosen = &self.fitted[..cases.min(self.fitted.len())];
-        let counts = run_all(&mut self.operators, chosen, parameters, most, clock)?;
+        let counts = run_all(&mut self.samples, chosen, wiring, most, clock)?;
         Ok(mean(&counts.iter().map(Count::sweeps).collect::<Vec<_>>()))
     }
 
     /// A run on each held-out problem.
     pub fn held_out_counts(
         &mut self,
-        parameters: (&Topology, &Weights),
+        wiring: &Wiring,
         most: usize,
         clock: &Clock,
     ) -> Result<Vec<Count>> {
-        run_all(&mut self.operators, &self.held_out, parameters, most, clock)
+        run_all(&mut self.samples, &self.held_out, wiring, most, clock)
     }
 
     /// A problem that is fitted to, with its operators.
     pub fn fitted_case(&mut self, at: usize) -> (&Case, &mut Operators<'a>) {
         let case = &self.fitted[at];
-        (case, &mut self.operators[case.sample])
+        (case, &mut self.samples[case.sample].operators)
     }
 
     /// The coordinates of the largest sample's copies.
     pub fn coordinates(&self) -> usize {
-        self.operators
-            .iter()
-            .map(|own| own.layout.length())
-            .max()
-            .unwrap_or(0)
+        let lengths = self.samples.iter().map(|own| own.operators.layout.length());
+        lengths.max().unwrap_or(0)
     }
 }
 
-/// Probes a sample's operators, and gives the curvature of every copy.
-fn examine(
+/// Solves a problem that is like one that has been solved.
+fn solve(
+    study: &mut Study,
     operators: &mut Operators,
-    structure: &Structure,
-    random: &mut Random,
-    clock: &Clock,
-) -> Result<Vec<f64>> {
-    let mut curvatures = probe::curvatures(operators, random, clock)?;
-    probe::test_symmetry(operators, &curvatures, random)?;
-    for step in structure.forwards() {
-        curvatures.extend(step.uses.iter().map(|_| step.beta.recip()));
+    shifts: &[f64],
+    start: &Estimate,
+) -> Result<Estimate> {
+    let effort = Effort {
+        accuracy: SHARE_OF_TOLERANCE * study.tolerance,
+        noise: 0.0,
+        most_sweeps: 10 * SWEEPS_TO_SOLVE,
+        explores: false,
+    };
+    (study.solver).solve(
+        operators,
+        shifts,
+        study.scales,
+        Some(start),
+        effort,
+        study.clock,
+    )
+}
+
+/// Probes a sample's operators, and sets their `is_symmetric`.
+fn shape(sample: &mut Studied, study: &mut Study) -> Result<Shape> {
+    let (operators, estimate) = (&mut sample.operators, &sample.estimate);
+    let layout = operators.layout.clone();
+    let sizes = probe::sizes(estimate, study.scales, operators);
+    let mut shape = Shape {
+        curvatures: vec![],
+        is_smooth: vec![],
+        is_nonsmooth: false,
+    };
+    for operator in 0..layout.copies.operators() {
+        study.clock.check()?;
+        let mut probe = Probe::new(operators, operator, estimate, study.scales, &sizes)?;
+        if let Some(j) = operator.checked_sub(layout.copies.resolvents) {
+            let step = &study.structure.forwards()[j];
+            shape
+                .curvatures
+                .extend(step.uses.iter().map(|_| step.beta.recip()));
+            shape.is_smooth.push(true);
+        } else {
+            let is_affine = probe.is_affine(0.0, study.random)?;
+            let mut curvatures = probe.curvatures(study.random)?;
+            if !is_affine {
+                curvatures.fill(0.0);
+            }
+            shape
+                .is_smooth
+                .push(curvatures.iter().any(|&curvature| curvature > 0.0));
+            shape.is_nonsmooth |= !is_affine;
+            shape.curvatures.extend(curvatures);
+        }
+        operators.is_symmetric[operator] = probe.is_symmetric(study.random)?;
     }
-    Ok(curvatures)
+    Ok(shape)
+}
+
+/// A problem like the sample: with its smooth operators shifted, if that has a solution that can
+/// be found, and otherwise the same problem from another start.
+fn perturbed(
+    sample: &mut Studied,
+    original: &Case,
+    shape: &Shape,
+    study: &mut Study,
+) -> Result<Case> {
+    let (operators, known) = (&mut sample.operators, &sample.estimate);
+    let layout = operators.layout.clone();
+    let shift = perturb::Shift::random(&known.solution, original.size, &layout, study.random);
+    let mut moved = known.clone();
+    add_multiple(&mut moved.solution, 1.0, &shift.common);
+    if shape.is_smooth.contains(&true) && original.solution.is_some() {
+        let shifts = shift.of_some(&layout, &shape.is_smooth, study.random);
+        let estimate = solve(study, operators, &shifts, &moved)?;
+        let case = study.case(original.sample, &estimate, 0.0);
+        let is_as_accurate = case.level <= original.level.max(case.tolerance);
+        if is_as_accurate && estimate.size() > perturb::HELD_AT_ZERO * original.size {
+            return Ok(Case { shifts, ..case });
+        }
+    }
+    Ok(Case {
+        shifts: shift.of_all(&layout),
+        size: moved.size().max(original.size),
+        solution: original.solution.as_ref().map(|_| moved.solution),
+        ..original.clone()
+    })
 }
 
 fn run_all(
-    operators: &mut [Operators],
+    samples: &mut [Studied],
     cases: &[Case],
-    parameters: (&Topology, &Weights),
+    wiring: &Wiring,
     most: usize,
     clock: &Clock,
 ) -> Result<Vec<Count>> {
-    let wiring = parameters.0.wiring(parameters.1);
-    let mut counts = vec![];
-    for case in cases {
-        let operators = &mut operators[case.sample];
-        let (count, _) = case.run(operators, &wiring, most, None, clock)?;
-        counts.push(count);
-    }
-    Ok(counts)
+    let run = |case: &Case| {
+        case.run(
+            &mut samples[case.sample].operators,
+            wiring,
+            most,
+            None,
+            clock,
+        )
+    };
+    cases.iter().map(run).collect()
 }

@@ -1,171 +1,250 @@
-//! What can be learnt of an operator by calling it: its curvature, whether its derivative is
-//! symmetric, and whether it has corners.
+//! What calls near a solution show of one operator: its noise, its curvature and its derivative.
+//!
+//! A resolvent is called with its subvectors' scales as the metric, at the point that it maps to
+//! the solution. No call is further from there than a few times the solution's size.
 
 use cabra_family::random::{Random, normals};
-use cabra_model::Result;
-use cabra_model::vectors::{add_multiple, dot, geometric_mean};
+use cabra_model::vectors::{add_multiple, dot, largest};
+use cabra_model::{Matrix, Result};
 
-use super::limit::distance;
-use crate::clock::Clock;
+use super::estimate::Estimate;
+use super::scale::Scales;
+use crate::simulate::model::Model;
 use crate::simulate::operators::Operators;
 
-/// The metrics that are tried are the powers of 100 from the first of these down to the second.
-const METRIC_POWERS: [i32; 2] = [9, -7];
-/// The length of a finite difference, beside a point of size 1. The operator's own error must stay
-/// well below this times `NOTICEABLE`.
-const STEP: f64 = 1e-3;
-/// A resolvent has met its operator's curvature once it damps a change by this share.
-const NOTICEABLE: f64 = 1e-4;
-/// A smooth operator damps 100 times less at the metric before. One that damped less than this
-/// share has a corner, and no curvature.
-const SUDDEN: f64 = 1e-3;
+/// The most calls of [`Probe::noise`].
+pub const CALLS_FOR_NOISE: usize = 12;
+/// The calls of [`Probe::is_affine`], and one at the centre.
+pub const CALLS_FOR_SHAPE: usize = 5;
+/// The spacing of the points whose third difference shows noise, relative to the solution's size.
+/// A smooth operator's own third difference is then about 1e-12.
+const SPACING: f64 = 1e-4;
+/// The third difference of independent errors is about this many times one of them.
+const THIRD_DIFFERENCE: f64 = 4.0;
+/// Noise below this is that of doubles, and needs no second look.
+const EXACT: f64 = 1e-11;
+/// A solver that starts from its last answer is called this far away, and then at the centre.
+const DETOUR: f64 = 0.1;
+/// The least and the largest relative length of a finite difference. Between them it is the root
+/// of the noise, which balances the noise against the operator's bending.
+const DIFFERENCE: [f64; 2] = [1e-5, 0.1];
+/// An operator is compared with an affine one at this many times the solution's size.
+const FAR: f64 = 2.0;
+/// It is affine if it bends by less than this over that distance, beyond its noise.
+const STRAIGHT: f64 = 1e-6;
 /// An operator with more subvectors than this has several of them moved at once.
-const MOST_PROBES: usize = 32;
+const MOST_GROUPS: usize = 32;
 /// A derivative with this relative asymmetry is not taken for symmetric.
 const ASYMMETRIC: f64 = 1e-3;
 
-/// The curvature of each resolvent's operator in each of its subvectors, by copy. It is 0 for an
-/// operator that has none, as a set or an l1 norm.
-///
-/// Under the metric m, a resolvent damps a change of its input by the share κ / (m + κ).
-pub fn curvatures(
-    operators: &mut Operators,
-    random: &mut Random,
-    clock: &Clock,
-) -> Result<Vec<f64>> {
-    let mut all = vec![];
-    for resolvent in 0..operators.layout.copies.resolvents {
-        let length = operators.layout.span_of(resolvent).len();
-        let point = normals(random, length);
-        let direction: Vec<f64> = normals(random, length)
-            .into_iter()
-            .map(f64::signum)
-            .collect();
-        let mut found: Vec<Option<f64>> = vec![None; operators.layout.copies.of(resolvent).len()];
-        let mut before = vec![0.0; found.len()];
-        for power in (METRIC_POWERS[1]..=METRIC_POWERS[0]).rev() {
-            clock.check()?;
-            let metric = 100f64.powi(power);
-            operators.prepare_one(resolvent, |_| metric)?;
-            let damping = dampings(operators, resolvent, &point, &direction)?;
-            for (at, &share) in damping.iter().enumerate() {
-                if found[at].is_none() && share > NOTICEABLE {
-                    let is_smooth = before[at] > SUDDEN * share && share < 1.0;
-                    found[at] = Some(if is_smooth {
-                        metric * share / (1.0 - share)
-                    } else {
-                        0.0
-                    });
+/// One operator, and the point near which it is called.
+pub struct Probe<'p, 'a> {
+    operators: &'p mut Operators<'a>,
+    operator: usize,
+    solution: Vec<f64>,
+    value: Vec<f64>,
+    /// Each coordinate's scale.
+    metric: Vec<f64>,
+    /// Each coordinate's likely size, which is that of its subvector.
+    sizes: Vec<f64>,
+}
+
+/// For each subvector, the size of its solution or of its values over its scale.
+pub fn sizes(estimate: &Estimate, scales: &Scales, operators: &Operators) -> Vec<f64> {
+    let layout = &operators.layout;
+    let of_solution = |k: usize| largest(&estimate.solution[layout.solution_span(k)]);
+    let mut sizes: Vec<f64> = (0..layout.copies.subvectors).map(of_solution).collect();
+    for (copy, &k) in layout.copies.subvector_of.iter().enumerate() {
+        sizes[k] = sizes[k].max(largest(&estimate.values[layout.span(copy)]) / scales.of(k));
+    }
+    let overall = Some(largest(&sizes)).filter(|size| size.is_normal());
+    let is_null = |size: f64| size <= EXACT * overall.unwrap_or(0.0);
+    let or_overall = |size| {
+        if is_null(size) {
+            overall.unwrap_or(1.0)
+        } else {
+            size
+        }
+    };
+    sizes.into_iter().map(or_overall).collect()
+}
+
+impl<'p, 'a> Probe<'p, 'a> {
+    /// `sizes` are as that function gives them.
+    pub fn new(
+        operators: &'p mut Operators<'a>,
+        operator: usize,
+        estimate: &Estimate,
+        scales: &Scales,
+        sizes: &[f64],
+    ) -> Result<Self> {
+        let layout = operators.layout.clone();
+        if layout.is_resolvent(operator) {
+            operators.prepare_one(operator, |copy| scales.of(layout.copies.subvector_of[copy]))?;
+        }
+        let mut probe = Self {
+            operators,
+            operator,
+            solution: vec![],
+            value: estimate.values[layout.span_of(operator)].to_vec(),
+            metric: vec![],
+            sizes: vec![],
+        };
+        for &k in &layout.copies.subvector_of[layout.copies.of(operator)] {
+            (probe.solution).extend(&estimate.solution[layout.solution_span(k)]);
+            probe.metric.resize(probe.solution.len(), scales.of(k));
+            probe.sizes.resize(probe.solution.len(), sizes[k]);
+        }
+        Ok(probe)
+    }
+
+    fn is_resolvent(&self) -> bool {
+        self.operators.layout.is_resolvent(self.operator)
+    }
+
+    /// The output at the centre plus `length` × `direction`. The direction and the output are both
+    /// in units of each coordinate's size, and a value is first divided by the scale.
+    fn call(&mut self, length: f64, direction: &[f64]) -> Result<Vec<f64>> {
+        let is_resolvent = self.is_resolvent();
+        let mut input = self.solution.clone();
+        for (c, entry) in input.iter_mut().enumerate() {
+            *entry += length * direction[c] * self.sizes[c];
+            if is_resolvent {
+                *entry += self.value[c] / self.metric[c];
+            }
+        }
+        let mut output = vec![0.0; input.len()];
+        (self.operators).apply(self.operator, &[], &input, &mut output)?;
+        for (c, entry) in output.iter_mut().enumerate() {
+            *entry /= self.sizes[c] * if is_resolvent { 1.0 } else { self.metric[c] };
+        }
+        Ok(output)
+    }
+
+    /// The largest entry of a weighted sum of outputs, each at a length along the direction.
+    fn combination(&mut self, direction: &[f64], terms: &[(f64, f64)]) -> Result<f64> {
+        let mut sum = vec![0.0; direction.len()];
+        for &(length, weight) in terms {
+            add_multiple(&mut sum, weight, &self.call(length, direction)?);
+        }
+        Ok(largest(sum))
+    }
+
+    /// The relative error of an output.
+    ///
+    /// Rounding and a solver's tolerance show in a third difference. That is taken to one side of
+    /// the centre, where a kink often lies, and to the other if it may have met one all the same.
+    /// A solver that starts warm shows its error in two answers at one point.
+    pub fn noise(&mut self, random: &mut Random) -> Result<f64> {
+        let direction = normals(random, self.solution.len());
+        let along = |spacing: f64| {
+            [(1.0, 1.0), (2.0, -3.0), (3.0, 3.0), (4.0, -1.0)].map(|(at, w)| (at * spacing, w))
+        };
+        let mut rough = self.combination(&direction, &along(SPACING))?;
+        if rough > EXACT {
+            rough = rough.min(self.combination(&direction, &along(-SPACING))?);
+        }
+        let twice = [(DETOUR, 0.0), (0.0, 1.0), (-DETOUR, 0.0), (0.0, -1.0)];
+        let repeated = self.combination(&direction, &twice)?;
+        Ok((rough / THIRD_DIFFERENCE).max(repeated / 2.0))
+    }
+
+    /// Whether the operator is affine over the distance from the origin to the solution.
+    pub fn is_affine(&mut self, noise: f64, random: &mut Random) -> Result<bool> {
+        let length = self.solution.len();
+        let centre = self.call(0.0, &vec![0.0; length])?;
+        let to_origin = (self.solution.iter().zip(&self.sizes)).map(|(x, size)| -x / size);
+        for direction in [to_origin.collect(), normals(random, length)] {
+            let mut bend = self.call(FAR, &direction)?;
+            // Unequal arms, since an odd function such as the l1 norm's resolvent bends both ways.
+            add_multiple(&mut bend, 2.0, &self.call(-FAR / 2.0, &direction)?);
+            add_multiple(&mut bend, -3.0, &centre);
+            if largest(bend) > STRAIGHT + 10.0 * THIRD_DIFFERENCE * noise {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// An affine model at the solution, from one call for each coordinate and one more. `beta` is
+    /// that of a forward step.
+    pub fn model(&mut self, noise: f64, beta: Option<f64>) -> Result<Option<Model>> {
+        let length = self.solution.len();
+        let step = noise.sqrt().clamp(DIFFERENCE[0], DIFFERENCE[1]);
+        let mut direction = vec![0.0; length];
+        let centre = self.call(0.0, &direction)?;
+        let mut derivative = Matrix::zeros(length, length);
+        for c in 0..length {
+            direction[c] = 1.0;
+            let output = self.call(step, &direction)?;
+            direction[c] = 0.0;
+            for r in 0..length {
+                let slope = (output[r] - centre[r]) / step * self.sizes[r] / self.sizes[c];
+                derivative[(r, c)] = slope * if beta.is_some() { self.metric[r] } else { 1.0 };
+            }
+        }
+        let error = noise.max(EXACT * step) / step * (length as f64).sqrt();
+        let (point, value) = (self.solution.clone(), self.value.clone());
+        Ok(match beta {
+            Some(beta) => Model::of_forward(point, value, derivative, beta, error),
+            None => Model::of_resolvent(point, value, derivative, &self.metric, error),
+        })
+    }
+
+    /// The change of the output for each unit of a change along the direction, for an operator
+    /// without noise.
+    fn derivative(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
+        let step = DIFFERENCE[0];
+        let mut change = self.call(step, direction)?;
+        add_multiple(&mut change, -1.0, &self.call(0.0, direction)?);
+        Ok(change.into_iter().map(|entry| entry / step).collect())
+    }
+
+    /// A resolvent's curvature in each of its copies.
+    ///
+    /// Under the metric m, the curvature κ damps a change of the input by the share κ / (m + κ).
+    pub fn curvatures(&mut self, random: &mut Random) -> Result<Vec<f64>> {
+        let layout = self.operators.layout.clone();
+        let first = layout.span_of(self.operator).start;
+        let copies = layout
+            .copies
+            .of(self.operator)
+            .map(|copy| layout.span(copy));
+        let spans: Vec<_> = copies.map(|at| at.start - first..at.end - first).collect();
+        let signs = normals(random, self.solution.len());
+        let mut curvatures = vec![0.0; spans.len()];
+        for group in 0..spans.len().min(MOST_GROUPS) {
+            let members = || (group..spans.len()).step_by(MOST_GROUPS);
+            let mut direction = vec![0.0; signs.len()];
+            for c in members().flat_map(|at| spans[at].clone()) {
+                direction[c] = signs[c].signum();
+            }
+            let response = self.derivative(&direction)?;
+            for at in members() {
+                let span = spans[at].clone();
+                let kept =
+                    dot(&direction[span.clone()], &response[span.clone()]) / span.len() as f64;
+                if kept < 1.0 - STRAIGHT {
+                    curvatures[at] = self.metric[span.start] * (1.0 / kept.max(STRAIGHT) - 1.0);
                 }
             }
-            if found.iter().all(Option::is_some) {
-                break;
+        }
+        Ok(curvatures)
+    }
+
+    /// Whether the derivative is that of a gradient, or of a convex function's resolvent.
+    pub fn is_symmetric(&mut self, random: &mut Random) -> Result<bool> {
+        let [u, w] = std::array::from_fn(|_| normals(random, self.solution.len()));
+        let mut along = [self.derivative(&u)?, self.derivative(&w)?];
+        // It is symmetric in the metric's inner product.
+        for response in &mut along {
+            for (c, entry) in response.iter_mut().enumerate() {
+                *entry *= self.metric[c] * self.sizes[c].powi(2);
             }
-            before = damping;
         }
-        all.extend(found.into_iter().map(|curvature| curvature.unwrap_or(0.0)));
-    }
-    Ok(all)
-}
-
-/// For each of a resolvent's copies, the share by which it damps a change of that copy's input.
-fn dampings(
-    operators: &mut Operators,
-    resolvent: usize,
-    point: &[f64],
-    direction: &[f64],
-) -> Result<Vec<f64>> {
-    let copies = operators.layout.copies.of(resolvent);
-    let start = operators.layout.span_of(resolvent).start;
-    let spans: Vec<_> = copies
-        .map(|copy| {
-            operators.layout.span(copy).start - start..operators.layout.span(copy).end - start
-        })
-        .collect();
-    let mut dampings = vec![0.0; spans.len()];
-    for first in 0..spans.len().min(MOST_PROBES) {
-        let group = || (first..spans.len()).step_by(MOST_PROBES);
-        let mut change = vec![0.0; point.len()];
-        for span in group().map(|at| spans[at].clone()) {
-            change[span.clone()].copy_from_slice(&direction[span]);
-        }
-        let response = derivative(operators, resolvent, point, &change)?;
-        for at in group() {
-            let span = spans[at].clone();
-            dampings[at] =
-                1.0 - dot(&change[span.clone()], &response[span.clone()]) / span.len() as f64;
-        }
-    }
-    Ok(dampings)
-}
-
-/// Sets `is_symmetric` for every operator. `curvatures` are as that function gives them.
-pub fn test_symmetry(
-    operators: &mut Operators,
-    curvatures: &[f64],
-    random: &mut Random,
-) -> Result<()> {
-    for operator in 0..operators.layout.copies.operators() {
-        if let Some(own) = curvatures.get(operators.layout.copies.of(operator)) {
-            let metric = geometric_mean(own.iter().copied()).unwrap_or(1.0);
-            operators.prepare_one(operator, |_| metric)?;
-        }
-        let length = operators.layout.span_of(operator).len();
-        let [point, u, w] = std::array::from_fn(|_| normals(random, length));
-        let along_u = derivative(operators, operator, &point, &u)?;
-        let along_w = derivative(operators, operator, &point, &w)?;
+        let [along_u, along_w] = along;
         let asymmetry = (dot(&u, &along_w) - dot(&w, &along_u)).abs();
         let size = dot(&along_u, &along_u).max(dot(&along_w, &along_w)).sqrt();
-        operators.is_symmetric[operator] = asymmetry <= ASYMMETRIC * size;
+        Ok(asymmetry <= ASYMMETRIC * size)
     }
-    Ok(())
-}
-
-/// Whether some resolvent has no curvature, and yet is not affine as that of the zero operator is.
-pub fn has_corners(
-    operators: &mut Operators,
-    curvatures: &[f64],
-    random: &mut Random,
-) -> Result<bool> {
-    /// The derivative is compared at zero and at these multiples of a random point.
-    const DISTANCES: [f64; 4] = [1.0, -1.0, 1e4, -1e4];
-
-    let metric = geometric_mean(curvatures.iter().copied()).unwrap_or(1.0);
-    for resolvent in 0..operators.layout.copies.resolvents {
-        if !curvatures[operators.layout.copies.of(resolvent)].contains(&0.0) {
-            continue;
-        }
-        operators.prepare_one(resolvent, |_| metric)?;
-        let length = operators.layout.span_of(resolvent).len();
-        let direction = normals(random, length);
-        let change = normals(random, length);
-        let at_zero = derivative(operators, resolvent, &vec![0.0; length], &change)?;
-        for factor in DISTANCES {
-            let point: Vec<f64> = direction.iter().map(|entry| factor * entry).collect();
-            let there = derivative(operators, resolvent, &point, &change)?;
-            if distance(&there, &at_zero) > NOTICEABLE {
-                return Ok(true);
-            }
-        }
-    }
-    Ok(false)
-}
-
-fn derivative(
-    operators: &mut Operators,
-    operator: usize,
-    point: &[f64],
-    change: &[f64],
-) -> Result<Vec<f64>> {
-    let mut moved = point.to_vec();
-    add_multiple(&mut moved, STEP, change);
-    let mut before = vec![0.0; point.len()];
-    let mut after = vec![0.0; point.len()];
-    operators.apply(operator, &[], point, &mut before)?;
-    operators.apply(operator, &[], &moved, &mut after)?;
-    Ok(after
-        .iter()
-        .zip(before)
-        .map(|(after, before)| (after - before) / STEP)
-        .collect())
 }

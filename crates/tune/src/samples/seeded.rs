@@ -22,6 +22,10 @@ struct Separable {
 }
 
 impl ResolventOperator for Separable {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn resolve(&mut self, metric: &[f64], point: &mut [f64]) {
         for (at, x) in point.iter_mut().enumerate() {
             let curvature = self.curvatures[at];
@@ -31,6 +35,10 @@ impl ResolventOperator for Separable {
 }
 
 impl ForwardOperator for Separable {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
     fn evaluate(&mut self, input: &[f64], output: &mut [f64]) {
         for (at, value) in output.iter_mut().enumerate() {
             *value = self.curvatures[at] * (input[at] - self.centre[at]);

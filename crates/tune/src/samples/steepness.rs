@@ -9,26 +9,39 @@ use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Result, Structure};
 use cabra_run::internal::{Evaluation, upper_bound};
 
-use super::case::Case;
+use super::estimate::{Estimate, repeated};
+use crate::simulate::calls::Calls;
 use crate::simulate::operators::{Operators, too_steep};
 
-/// The steps of the power method.
+/// The most steps of the power method.
 const ROUNDS: usize = 20;
+/// It takes at most one call in this many.
+const ONE_CALL_IN: usize = 20;
 /// The length of a finite difference, beside the solution's size.
 const STEP: f64 = 1e-3;
+/// That length is at least this many times the operators' relative noise.
+const ABOVE_NOISE: f64 = 1e3;
 /// A finite difference of a user's function is rough, so only a bound below this share of beta counts.
 const CLEARLY_BELOW: f64 = 0.95;
 
-/// Refuses a forward step that is clearly steeper at the solution of `case` than its beta allows.
+/// Refuses a forward step that is clearly steeper at the solution than its beta allows.
 pub fn check(
     operators: &mut Operators,
     structure: &Structure,
-    case: &Case,
-    mut random: Random,
+    estimate: &Estimate,
+    noise: f64,
+    calls: &Calls,
+    random: &mut Random,
 ) -> Result<()> {
+    let layout = operators.layout.clone();
+    let points = repeated(&layout, &estimate.solution);
+    let size = Some(estimate.size())
+        .filter(|size| size.is_normal())
+        .unwrap_or(1.0);
+    let rounds = ROUNDS.min(calls.limit / ONE_CALL_IN);
     for (j, step) in structure.forwards().iter().enumerate() {
-        let operator = operators.layout.copies.resolvents + j;
-        let point = operators.spread_over(operators.layout.copies.of(operator), &case.solution);
+        let operator = layout.copies.resolvents + j;
+        let point = points[layout.span_of(operator)].to_vec();
         let mut value = vec![0.0; point.len()];
         operators.apply(operator, &[], &point, &mut value)?;
         let at_solution = Evaluation {
@@ -37,9 +50,9 @@ pub fn check(
         };
 
         let mut least = f64::INFINITY;
-        let mut direction = normals(&mut random, point.len());
-        for _ in 0..ROUNDS {
-            let length = STEP * case.size / largest(&direction);
+        let mut direction = normals(random, point.len());
+        for _ in 0..rounds {
+            let length = STEP.max(ABOVE_NOISE * noise) * size / largest(&direction);
             let mut moved = point.clone();
             add_multiple(&mut moved, length, &direction);
             let mut moved_value = vec![0.0; point.len()];

@@ -2,10 +2,12 @@
 
 use cabra_model::vectors::dot;
 
-/// How much of their past the means of the gradient and of its square keep at each step.
+/// How much of its past the mean of the gradient keeps at each step.
 const MOMENTUM: f64 = 0.9;
+/// How much of its past the mean of the gradient's square keeps at each step.
 const SQUARE_MOMENTUM: f64 = 0.99;
-/// A gradient is cut to this many times the usual length. Runs that cross a corner give wild ones.
+/// A gradient is cut to this many times the usual length. A run in which the binding constraints
+/// change gives a wild one.
 const LONGEST_GRADIENT: f64 = 2.0;
 /// A variable with a gradient below this share of the typical one moves more slowly than the others.
 const NEGLIGIBLE: f64 = 1e-2;

@@ -6,41 +6,33 @@
 //! constraint only just binds. Weights that are fitted to the usual problems starve the links that
 //! those few need. So slow problems are drawn more often, and no link may fall far below its start.
 
-use cabra_family::Weights;
 use cabra_family::random::Random;
 use cabra_family::{Family, Variables};
 use cabra_model::Result;
-use cabra_model::vectors::within;
-use cabra_model::vectors::{add_multiple, dot};
+use cabra_model::vectors::{add_multiple, within};
 use rand::RngExt;
 
 use super::adam::Adam;
 use super::grid::LARGEST_LOGIT;
 use super::searcher::Searcher;
-use crate::samples::case::Count;
-use crate::simulate::adjoint::{Tape, gradient};
+use crate::simulate::adjoint::Tape;
 
 /// A link's weight stays within e to this power of its subvector's scale, and so does a route's share.
 const LARGEST_SHAPE: f64 = 8.0;
-/// Where operators have corners, a link keeps this share of the start's mean weight, and its θ stays
-/// above a half. In trials that cost up to a fifth more sweeps on the usual problems, and saved up to
-/// two thirds on the slowest.
-const SHARE_KEPT_FOR_CORNERS: f64 = 0.5;
-/// A run gets this many times the sweeps that its problem last took, and at least the second.
+/// With nonsmooth operators, a link keeps this share of the start's mean weight, and its θ stays
+/// above a half. That costs up to a fifth more sweeps on the usual problems, and saves up to two
+/// thirds on the slowest.
+const SHARE_KEPT_IF_NONSMOOTH: f64 = 0.5;
+/// A run gets this many times the sweeps that its problem last took.
 const HEADROOM: f64 = 6.0;
+/// Every run is allowed at least this many sweeps.
 const SHORTEST_RUN: f64 = 20.0;
 /// The most numbers that a run keeps for its backward pass, of inputs and of outputs each.
 const LONGEST_TAPE: usize = 16_000_000;
-/// A descent of this many runs or more takes one more problem in each step, up to the second.
+/// A step of the descent averages over one problem for each of this many runs in the whole descent.
 const RUNS_FOR_EACH_PROBLEM: f64 = 600.0;
+/// The most problems that one step averages over.
 const LARGEST_BATCH: f64 = 6.0;
-
-/// One descent.
-pub struct Stint {
-    pub runs: usize,
-    /// How far a variable moves in the first step. It falls to nearly nothing by the last.
-    pub first_rate: f64,
-}
 
 /// A family's variables on their way down.
 pub struct Descent {
@@ -61,48 +53,57 @@ impl Descent {
         }
     }
 
+    /// Makes so many runs. A variable moves by about `first_rate` in the first step, and by nearly
+    /// nothing in the last.
     pub fn refine(
         &mut self,
         searcher: &mut Searcher,
         family: &Family,
-        stint: &Stint,
+        runs: usize,
+        first_rate: f64,
     ) -> Result<()> {
-        let batch = within(
-            stint.runs as f64 / RUNS_FOR_EACH_PROBLEM,
-            [1.0, LARGEST_BATCH],
-        );
+        let batch = within(runs as f64 / RUNS_FOR_EACH_PROBLEM, [1.0, LARGEST_BATCH]);
         let longest = searcher
             .longest_run(&family.topology)
             .min(LONGEST_TAPE / searcher.pool.coordinates());
-        let steps = stint.runs / batch;
+        let steps = runs / batch;
         let mut adam = Adam::new(self.variables.values.len());
         let mut tape = Tape::default();
         for step in 0..steps {
-            let weights = family.weights(&self.variables);
+            let wiring = family.topology.wiring(&family.weights(&self.variables));
             let mut sum = vec![0.0; self.variables.values.len()];
             for _ in 0..batch {
                 let at = self.draw(&mut searcher.random);
                 let most = within(HEADROOM * self.sweeps[at], [SHORTEST_RUN, longest as f64]);
-                let (count, by_weights) = slope(searcher, family, &weights, at, most, &mut tape)?;
+                let (case, operators) = searcher.pool.fitted_case(at);
+                let (count, by_wiring) =
+                    case.slope(operators, &wiring, most, &mut tape, searcher.clock)?;
                 self.sweeps[at] = count.sweeps().min(longest as f64);
-                add_multiple(
-                    &mut sum,
-                    1.0,
-                    &family.pull_back(&self.variables, &by_weights),
-                );
+                if let Some(by_wiring) = by_wiring {
+                    let by_weights = family.topology.pull_back(&by_wiring);
+                    add_multiple(
+                        &mut sum,
+                        1.0,
+                        &family.pull_back(&self.variables, &by_weights),
+                    );
+                }
             }
             let progress = step as f64 / steps as f64;
-            let rate = stint.first_rate * (1.0 + (std::f64::consts::PI * progress).cos()) / 2.0;
+            let rate = first_rate * (1.0 + (std::f64::consts::PI * progress).cos()) / 2.0;
             adam.step(&mut self.variables.values, sum, rate);
-            self.keep_in_range();
-            if searcher.pool.has_corners {
+            self.keep_in_range(searcher.pool.trusted_radius());
+            if searcher.pool.is_nonsmooth {
                 self.keep_links_strong(family);
             }
         }
         Ok(())
     }
 
-    fn keep_in_range(&mut self) {
+    /// No scale's logarithm moves further than `radius` from its start.
+    fn keep_in_range(&mut self, radius: f64) {
+        for (scale, first) in self.variables.values.iter_mut().zip(&self.first_scales) {
+            *scale = scale.clamp(first - radius, first + radius);
+        }
         let ranges = [
             (self.variables.shapes(), LARGEST_SHAPE),
             (self.variables.relaxations(), LARGEST_LOGIT),
@@ -119,7 +120,7 @@ impl Descent {
         let variables = &mut self.variables;
         for (link, at) in family.links.iter().zip(variables.shapes()) {
             let growth = variables.values[link.subvector] - self.first_scales[link.subvector];
-            variables.values[at] = variables.values[at].max(SHARE_KEPT_FOR_CORNERS.ln() - growth);
+            variables.values[at] = variables.values[at].max(SHARE_KEPT_IF_NONSMOOTH.ln() - growth);
         }
         for at in variables.relaxations() {
             variables.values[at] = variables.values[at].max(0.0);
@@ -143,32 +144,4 @@ impl Descent {
         }
         chances.len() - 1
     }
-}
-
-/// A run on one problem, and the gradient of the logarithm of its sweeps. That is zero if the run
-/// ends exactly on the solution, or breaks down.
-fn slope(
-    searcher: &mut Searcher,
-    family: &Family,
-    weights: &Weights,
-    at: usize,
-    most: usize,
-    tape: &mut Tape,
-) -> Result<(Count, Weights)> {
-    let clock = searcher.clock;
-    let (case, operators) = searcher.pool.fitted_case(at);
-    tape.clear();
-    let wiring = family.topology.wiring(weights);
-    let (count, mut sweeper) = case.run(operators, &wiring, most, Some(&mut *tape), clock)?;
-    let scale = dot(&count.miss, &count.miss) * count.late_pace() * count.errors.len() as f64;
-    if !scale.is_normal() {
-        return Ok((count, family.topology.zero_weights()));
-    }
-    let add_slope = |sweep: usize, _: &[f64], by_outputs: &mut [f64]| {
-        if sweep + 1 == count.errors.len() {
-            add_multiple(by_outputs, scale.recip(), &count.miss);
-        }
-    };
-    let by_wiring = gradient(&mut sweeper, tape, add_slope, case.size, clock)?;
-    Ok((count, family.topology.pull_back(&by_wiring)))
 }

@@ -5,28 +5,29 @@ use cabra_model::Result;
 use cabra_model::vectors::within;
 
 use super::searcher::Searcher;
+use crate::work;
 
-/// The first scan steps by half a decade.
-const SCAN_STEP: f64 = std::f64::consts::LN_10 / 2.0;
-/// The sweeps of a run in that scan.
+/// A scan steps by half a decade.
+pub const SCAN_STEP: f64 = std::f64::consts::LN_10 / 2.0;
+/// The sweeps of a run in the first scan.
 const SCAN_SWEEPS: usize = 100;
-/// The work of trying one point in that scan. Costly problems are tried on fewer cases.
-const WORK_OF_A_POINT: f64 = 3e7;
 /// A run says little about what happens after this many times its length: on a slow problem, all
 /// scales look alike at first. The scan is then made again with longer runs.
 const FARTHEST_FORECAST: f64 = 10.0;
 /// Later runs get this many times the sweeps that the scan's best point is expected to take.
-const HEADROOM: f64 = 2.0;
+const HEADROOM: f64 = 2.5;
 /// Beyond this logit, a share is too near 1 for more to matter.
 pub const LARGEST_LOGIT: f64 = 6.0;
+/// The sweeps change about this many times more slowly with that logit than with the scale.
+const LOGIT_STEP: f64 = 3.0;
 /// A point is better only below this share of the best one's sweeps. The scale does not matter to a
 /// problem of sets alone, and rounding would lead it off.
 const CLEARLY_FEWER: f64 = 1.0 - 1e-4;
-/// A walk ends after this many moves at one step, so that a flat slope cannot lead it off for ever.
-const MOST_MOVES: usize = 20;
+/// A walk makes at most this many moves of one kind, so that a flat slope cannot lead it off.
+const MOST_MOVES: usize = 8;
 
 /// The logarithm of a factor on the scale, and the logit of gamma's share of its limit.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Point {
     pub scale: f64,
     pub relaxation: f64,
@@ -43,7 +44,8 @@ pub struct Thoroughness {
     pub moves_relaxation: bool,
 }
 
-/// The point with the fewest sweeps, and those sweeps. `weights` gives `None` where nothing is proven.
+/// The point with the fewest sweeps on the pool's problems, and those sweeps. `weights` gives `None`
+/// where nothing is proven. If the pool has no problems, it is the start.
 pub fn minimize(
     searcher: &mut Searcher,
     topology: &Topology,
@@ -51,45 +53,35 @@ pub fn minimize(
     how: &Thoroughness,
     weights: impl Fn(Point) -> Option<Weights>,
 ) -> Result<(Point, f64)> {
+    if !searcher.pool.is_filled() {
+        return Ok((start, f64::INFINITY));
+    }
     let longest = searcher.longest_run(topology);
-    let affordable =
-        WORK_OF_A_POINT / (SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(topology));
-    let cases = within(affordable, [1.0, how.cases as f64]);
-    let mut sweeps_at = |point: Point, most: usize| match weights(point) {
-        Some(weights) => {
-            searcher
-                .pool
-                .fitted_sweeps((topology, &weights), cases, most, searcher.clock)
+    let work_of_a_scan = SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(topology);
+    let cases = within(work::OF_A_POINT / work_of_a_scan, [1.0, how.cases as f64]);
+    // Models that miss constraints cannot judge a scale far from the one that was measured.
+    let radius = searcher.pool.trusted_radius();
+    let mut sweeps_at = |point: Point, most: usize| {
+        let is_trusted = (point.scale - start.scale).abs() <= radius;
+        match weights(point).filter(|_| is_trusted) {
+            Some(weights) => {
+                let wiring = topology.wiring(&weights);
+                (searcher.pool).fitted_sweeps(&wiring, cases, most, searcher.clock)
+            }
+            None => Ok(f64::INFINITY),
         }
-        None => Ok(f64::INFINITY),
     };
 
     let (promising, expected) = scan(start, how.reach, |point| sweeps_at(point, SCAN_SWEEPS))?;
     let most = within(HEADROOM * expected, [SCAN_SWEEPS as f64, longest as f64]);
-    let (mut best, mut least) = if expected > FARTHEST_FORECAST * SCAN_SWEEPS as f64 {
+    let best = if expected > FARTHEST_FORECAST * SCAN_SWEEPS as f64 {
         scan(start, how.reach, |point| sweeps_at(point, most))?
-    } else {
+    } else if most > SCAN_SWEEPS {
         (promising, sweeps_at(promising, most)?)
+    } else {
+        (promising, expected)
     };
-
-    let mut step = SCAN_STEP / 2.0;
-    while step >= how.resolution {
-        for _ in 0..MOST_MOVES {
-            let from = least;
-            for point in neighbours(best, step, how.moves_relaxation) {
-                let sweeps = sweeps_at(point, most)?;
-                if sweeps < CLEARLY_FEWER * least {
-                    best = point;
-                    least = sweeps;
-                }
-            }
-            if least == from {
-                break;
-            }
-        }
-        step /= 2.0;
-    }
-    Ok((best, least))
+    walk(best, SCAN_STEP / 2.0, how, |point| sweeps_at(point, most))
 }
 
 /// The best of the scales within `reach` steps to either side of the start, and its sweeps.
@@ -114,23 +106,40 @@ fn scan(
     Ok((best, least))
 }
 
-fn neighbours(point: Point, step: f64, moves_relaxation: bool) -> Vec<Point> {
-    /// The sweeps change about this many times more slowly with the logit than with the scale.
-    const LOGIT_STEP: f64 = 3.0;
-
-    let mut all = vec![];
-    for signed in [step, -step] {
-        all.push(Point {
-            scale: point.scale + signed,
-            ..point
-        });
-        if moves_relaxation {
-            let relaxation = (point.relaxation + LOGIT_STEP * signed).min(LARGEST_LOGIT);
-            all.push(Point {
-                relaxation,
-                ..point
-            });
+/// Moves one number at a time for as long as that helps, with steps that halve down to the
+/// resolution. It starts from a point with its sweeps, and gives the best of those that it tried.
+pub fn walk(
+    (mut best, mut least): (Point, f64),
+    mut step: f64,
+    how: &Thoroughness,
+    mut sweeps_at: impl FnMut(Point) -> Result<f64>,
+) -> Result<(Point, f64)> {
+    while step >= how.resolution {
+        let moves = [(step, 0.0), (0.0, LOGIT_STEP * step)];
+        for &(of_scale, of_relaxation) in &moves[..1 + usize::from(how.moves_relaxation)] {
+            let from = best;
+            for sign in [1.0, -1.0] {
+                for _ in 0..MOST_MOVES {
+                    let point = Point {
+                        scale: best.scale + sign * of_scale,
+                        relaxation: (best.relaxation - sign * of_relaxation).min(LARGEST_LOGIT),
+                    };
+                    let sweeps = if point == best {
+                        least
+                    } else {
+                        sweeps_at(point)?
+                    };
+                    if sweeps >= CLEARLY_FEWER * least {
+                        break;
+                    }
+                    (best, least) = (point, sweeps);
+                }
+                if best != from {
+                    break;
+                }
+            }
         }
+        step /= 2.0;
     }
-    all
+    Ok((best, least))
 }

@@ -1,15 +1,14 @@
 //! The best alpha and gamma for matrices that stay as they are.
 
-use cabra_analyze::Schedule;
 use cabra_family::Topology;
 use cabra_family::starts::{FIRST_RELAXATION, mean_curvatures};
 use cabra_model::internal::{ParametersExt, SparseExt};
 use cabra_model::text::rounded;
 use cabra_model::vectors::geometric_mean;
-use cabra_model::{Parameters, Result};
+use cabra_model::{Copies, Parameters, Result};
 
-use super::board::Entry;
-use super::grid::{self, Point, Thoroughness};
+use super::grid::{self, LARGEST_LOGIT, Point, Thoroughness};
+use super::ranking::Candidate;
 use super::searcher::Searcher;
 
 /// The digits of the steps, so that they can be typed again.
@@ -30,66 +29,93 @@ pub const AS_THE_RESULT: Thoroughness = Thoroughness {
     moves_relaxation: true,
 };
 
+/// The steps of valid matrices, as points of a search. The scale is that of 1 / alpha.
+pub struct Steps<'a> {
+    parameters: &'a Parameters,
+    /// Without forward steps, the limit on gamma is the same for every alpha.
+    common_limit: Option<f64>,
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(parameters: &'a Parameters) -> Self {
+        let has_forwards = !parameters.structure().forwards().is_empty();
+        Self {
+            parameters,
+            common_limit: (!has_forwards).then(|| parameters.gamma_limit(1.0)),
+        }
+    }
+
+    fn limit(&self, alpha: f64) -> f64 {
+        self.common_limit
+            .unwrap_or_else(|| self.parameters.gamma_limit(alpha))
+    }
+
+    /// The point of these steps.
+    pub fn point(&self, alpha: f64, gamma: f64) -> Point {
+        let logit = -(self.limit(alpha) / gamma - 1.0).ln();
+        Point {
+            scale: -alpha.ln(),
+            relaxation: logit.min(LARGEST_LOGIT),
+        }
+    }
+
+    /// The point at which Z / alpha is near these curvatures, which has one for each copy.
+    pub fn likely(&self, copies: &Copies, curvatures: &[f64]) -> Point {
+        let curvatures = mean_curvatures(self.parameters.structure(), copies, curvatures);
+        let ratios = self
+            .parameters
+            .matrices()
+            .zip(curvatures)
+            .map(|(x, curvature)| x.sparse_z().trace() / x.sparse_z().rows() as f64 / curvature);
+        let mut alpha = geometric_mean(ratios).unwrap_or(1.0);
+        if self.common_limit.is_none() {
+            alpha = alpha.min(cabra_run::always_safe_steps(self.parameters).0);
+        }
+        Point {
+            scale: -alpha.ln(),
+            relaxation: FIRST_RELAXATION,
+        }
+    }
+
+    /// Alpha and gamma at a point, if it has any.
+    pub fn at(&self, point: Point) -> Option<(f64, f64)> {
+        let alpha = short((-point.scale).exp());
+        let gamma = short(self.limit(alpha) / (1.0 + (-point.relaxation).exp()));
+        (alpha.is_normal() && gamma > 0.0).then_some((alpha, gamma))
+    }
+
+    /// The matrices with a point's steps, if those are proven.
+    pub fn proven(&self, point: Point) -> Option<Parameters> {
+        let (alpha, gamma) = self.at(point)?;
+        let is_proven = self.parameters.admits(alpha, gamma, self.limit(alpha));
+        let with_steps = self.parameters.clone().with_steps(Some(alpha), Some(gamma));
+        with_steps.ok().filter(|_| is_proven)
+    }
+}
+
+/// Valid parameters with the steps that are safe on any problem.
+pub fn safe(parameters: &Parameters) -> Result<Parameters> {
+    let (alpha, gamma) = cabra_run::always_safe_steps(parameters);
+    parameters.clone().with_steps(Some(alpha), Some(gamma))
+}
+
 /// Valid parameters with their best steps, measured on the held-out problems.
-pub fn best(searcher: &mut Searcher, parameters: &Parameters, how: &Thoroughness) -> Result<Entry> {
+pub fn best(
+    searcher: &mut Searcher,
+    parameters: &Parameters,
+    how: &Thoroughness,
+) -> Result<Candidate> {
     let topology = Topology::of(parameters, searcher.copies)?;
     let unit_weights = topology.weights_of(parameters, searcher.copies);
-    let has_forwards = !parameters.structure().forwards().is_empty();
-    // Without forward steps the limit on gamma is the same for every alpha.
-    let common_limit = (!has_forwards).then(|| parameters.gamma_limit(1.0));
-    let steps_at = |point: Point| {
-        let alpha = short((-point.scale).exp());
-        let limit = common_limit.unwrap_or_else(|| parameters.gamma_limit(alpha));
-        let gamma = short(limit / (1.0 + (-point.relaxation).exp()));
-        (alpha.is_normal() && gamma > 0.0).then_some((alpha, gamma))
+    let steps = Steps::new(parameters);
+    let start = steps.likely(searcher.copies, &searcher.pool.curvatures);
+    let weights_at = |point| {
+        let (alpha, gamma) = steps.at(point)?;
+        Some(unit_weights.with_steps(alpha, gamma))
     };
-
-    let (safe_alpha, safe_gamma) = cabra_run::always_safe_steps(parameters);
-    let mut alpha = likely_alpha(searcher, parameters);
-    if has_forwards {
-        alpha = alpha.min(safe_alpha);
-    }
-    let start = Point {
-        scale: -alpha.ln(),
-        relaxation: FIRST_RELAXATION,
-    };
-    let weights_at =
-        |point| steps_at(point).map(|(alpha, gamma)| unit_weights.with_steps(alpha, gamma));
     let (point, _) = grid::minimize(searcher, &topology, start, how, weights_at)?;
-
-    let is_proven = |&(alpha, gamma): &(f64, f64)| {
-        parameters.admits(alpha, gamma, parameters.gamma_limit(alpha))
-    };
-    let (alpha, gamma) = steps_at(point)
-        .filter(is_proven)
-        .unwrap_or((safe_alpha, safe_gamma));
-    as_they_are(
-        searcher,
-        parameters.clone().with_steps(Some(alpha), Some(gamma))?,
-    )
-}
-
-/// Parameters with the steps that they have, measured on the held-out problems.
-pub fn as_they_are(searcher: &mut Searcher, parameters: Parameters) -> Result<Entry> {
-    let topology = Topology::of(&parameters, searcher.copies)?;
-    let unit_weights = topology.weights_of(&parameters, searcher.copies);
-    let [alpha, gamma] = [parameters.alpha(), parameters.gamma()].map(|step| step.unwrap_or(1.0));
-    let weights = unit_weights.with_steps(alpha, gamma);
-    let sweep_time = Schedule::new(&parameters, 0.0).period;
-    Entry::measure(searcher, parameters, (&topology, &weights), sweep_time)
-}
-
-/// The alpha that brings Z's diagonal near the operators' curvature.
-fn likely_alpha(searcher: &Searcher, parameters: &Parameters) -> f64 {
-    let pool = &searcher.pool;
-    let curvatures = mean_curvatures(parameters.structure(), searcher.copies, &pool.curvatures);
-    let diagonals = parameters
-        .matrices()
-        .map(|x| x.sparse_z().trace() / x.sparse_z().rows() as f64);
-    let ratios = diagonals
-        .zip(curvatures)
-        .map(|(diagonal, curvature)| diagonal / curvature);
-    geometric_mean(ratios).unwrap_or(1.0) / pool.correction
+    let parameters = steps.proven(point).map_or_else(|| safe(parameters), Ok)?;
+    Candidate::measured(searcher, parameters, &topology)
 }
 
 fn short(step: f64) -> f64 {

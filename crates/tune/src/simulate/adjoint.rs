@@ -7,7 +7,7 @@
 
 use cabra_model::vectors::{add_multiple, dot, largest};
 use cabra_model::{Result, Wiring};
-use cabra_run::internal::Sweep;
+use cabra_run::internal::{Layout, Sweep};
 
 use super::sweeper::Sweeper;
 use crate::clock::Clock;
@@ -32,6 +32,11 @@ impl Tape {
     pub fn record(&mut self, sweep: &Sweep) {
         self.inputs.extend_from_slice(&sweep.inputs);
         self.outputs.extend_from_slice(&sweep.outputs);
+    }
+
+    /// The outputs of each sweep.
+    pub fn outputs(&self, layout: &Layout) -> impl Iterator<Item = &[f64]> {
+        self.outputs.chunks_exact(layout.length())
     }
 }
 

@@ -1,6 +1,8 @@
 //! The runner's sweep on a sample's operators, recorded so that it can be differentiated.
 
 pub mod adjoint;
+pub mod calls;
+pub mod model;
 pub mod operators;
 pub mod sweeper;
 #[cfg(test)]

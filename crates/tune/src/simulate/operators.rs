@@ -1,6 +1,5 @@
-//! One sample problem's operators, behind a single way to call them.
+//! One sample problem's operators, or their models, behind a single way to call them.
 
-use std::ops::Range;
 use std::rc::Rc;
 
 use cabra_model::internal::StructureExt;
@@ -9,17 +8,28 @@ use cabra_model::{Copies, Error, Result, Structure, flow, text};
 use cabra_run::Problem;
 use cabra_run::internal::{BETA_SLACK, Layout, ProblemExt};
 
+use super::calls::Calls;
+use super::model::Model;
+
 /// A problem, with a place in one long vector for each copy.
 pub struct Operators<'a> {
     problem: &'a mut Problem,
     /// Which sample this is, from 0.
-    pub number: usize,
+    number: usize,
     pub layout: Rc<Layout>,
     names: Vec<String>,
+    calls: &'a Calls,
+    /// Whether each operator's calls count toward the limit.
+    pub is_counted: Vec<bool>,
+    /// The models of those operators, once they are made.
+    pub models: Vec<Option<Model>>,
+    uses_models: bool,
     /// The metric that the resolvents are prepared for, over all their coordinates.
     pub metric: Vec<f64>,
     /// Whether each operator's derivative is known to be symmetric.
     pub is_symmetric: Vec<bool>,
+    /// Whether a run has come to rest at another solution than the known one.
+    pub has_many_solutions: bool,
     shifted: Vec<f64>,
 }
 
@@ -29,24 +39,30 @@ impl<'a> Operators<'a> {
         problem: &'a mut Problem,
         number: usize,
         structure: &Structure,
-        copies: &Copies,
+        calls: &'a Calls,
     ) -> Result<Self> {
         let dimensions = dimensions_of(problem, structure);
         let dimensions = dimensions.map_err(|error| blame_sample(problem, number, error))?;
-        let layout = Rc::new(Layout::new(copies.clone(), &dimensions));
+        let layout = Rc::new(Layout::new(Copies::new(structure), &dimensions));
         let listed = structure.in_spec_order();
         let names = flow::operator_names(&listed);
+        let is_counted: Vec<bool> = problem.are_built_in().iter().map(|is| !is).collect();
         let mut operators = Self {
             problem,
             number,
+            calls,
+            models: names.iter().map(|_| None).collect(),
+            uses_models: false,
+            is_symmetric: vec![true; names.len()],
             names: names.into_iter().map(str::to_owned).collect(),
+            is_counted,
             metric: vec![f64::NAN; layout.length_of_resolvents()],
             layout,
-            is_symmetric: vec![true; copies.operators()],
+            has_many_solutions: false,
             shifted: vec![],
         };
         for (j, step) in structure.forwards().iter().enumerate() {
-            let operator = copies.resolvents + j;
+            let operator = structure.resolvents().len() + j;
             let prepared = operators.prepare_forward(j, step.beta);
             prepared.map_err(|error| operators.blame(operator, error))?;
         }
@@ -63,13 +79,29 @@ impl<'a> Operators<'a> {
         }
     }
 
+    /// The solution that the problem states, with its subvectors end to end.
+    pub fn stated_solution(&self) -> Option<Vec<f64>> {
+        self.problem.stated_solution()
+    }
+
+    /// The curvature that a built-in resolvent states, or else the size of its values, or else 0.
+    pub fn stated_curvature(&self, resolvent: usize) -> f64 {
+        let size_at = |x: f64| self.problem.size_of_values(resolvent, x);
+        let curvature = size_at(1.0) - size_at(0.0);
+        if curvature > 0.0 {
+            curvature
+        } else {
+            size_at(0.0)
+        }
+    }
+
+    pub fn name(&self, operator: usize) -> &str {
+        &self.names[operator]
+    }
+
     /// Names the operator and the sample in an error.
     pub fn blame(&self, operator: usize, error: Error) -> Error {
-        let place = match operator.checked_sub(self.layout.copies.resolvents) {
-            None => format!("resolvents[{}]", operator + 1),
-            Some(j) => format!("forwards[{}]", j + 1),
-        };
-        self.blame_sample(error.at(place).with_detail(format!(
+        self.blame_sample(error.at(self.problem.place(operator)).with_detail(format!(
             "{} acts on {} coordinates: its subvectors, end to end",
             self.names[operator],
             self.layout.span_of(operator).len()
@@ -81,13 +113,33 @@ impl<'a> Operators<'a> {
         blame_sample(self.problem, self.number, error)
     }
 
-    /// Prepares the resolvents for a metric with one value for each of their copies.
-    pub fn prepare(&mut self, diagonal: &[f64]) -> Result<()> {
-        (0..self.layout.copies.resolvents)
-            .try_for_each(|i| self.prepare_one(i, |copy| diagonal[copy]))
+    /// What a note calls the sample.
+    pub fn title(&self) -> String {
+        match self.problem.file() {
+            Some(file) => file.display().to_string(),
+            None => format!("sample {}", self.number + 1),
+        }
     }
 
-    /// Prepares a resolvent for a metric with one value for each of its copies, unless it has it.
+    /// From now on, calls go to the models where there are any, or else to the operators.
+    pub fn use_models(&mut self, uses_models: bool) {
+        self.uses_models = uses_models;
+        self.metric.fill(f64::NAN);
+        self.has_many_solutions = false;
+    }
+
+    /// Whether calls go to a model.
+    pub fn is_modelled(&self) -> bool {
+        self.uses_models && self.models.iter().any(Option::is_some)
+    }
+
+    /// Prepares the resolvents for a metric with one value for each of their copies.
+    pub fn prepare(&mut self, diagonal: &[f64]) -> Result<()> {
+        let mut resolvents = 0..self.layout.copies.resolvents;
+        resolvents.try_for_each(|i| self.prepare_one(i, |copy| diagonal[copy]))
+    }
+
+    /// Prepares one resolvent likewise, unless it has that metric.
     pub fn prepare_one(&mut self, resolvent: usize, value_of: impl Fn(usize) -> f64) -> Result<()> {
         let mut has_changed = false;
         for copy in self.layout.copies.of(resolvent) {
@@ -98,10 +150,14 @@ impl<'a> Operators<'a> {
         if !has_changed {
             return Ok(());
         }
-        let span = self.layout.span_of(resolvent);
-        let prepared = self.problem.resolvents_mut()[resolvent].prepare(&self.metric[span.clone()]);
+        let metric = &mut self.metric[self.layout.span_of(resolvent)];
+        if let Some(model) = self.models[resolvent].as_mut().filter(|_| self.uses_models) {
+            model.prepare(metric);
+            return Ok(());
+        }
+        let prepared = self.problem.resolvents_mut()[resolvent].prepare(metric);
         if prepared.is_err() {
-            self.metric[span].fill(f64::NAN);
+            metric.fill(f64::NAN);
         }
         prepared.map_err(|error| self.blame(resolvent, error))
     }
@@ -119,63 +175,28 @@ impl<'a> Operators<'a> {
     ) -> Result<()> {
         let span = self.layout.span_of(operator);
         let shift = shifts.get(span.clone()).unwrap_or_default();
-        let result = if let Some(j) = operator.checked_sub(self.layout.copies.resolvents) {
-            self.shifted.clear();
-            self.shifted.extend_from_slice(input);
-            add_multiple(&mut self.shifted, -1.0, shift);
-            self.problem.forwards_mut()[j].try_evaluate(&self.shifted, output)
+        self.shifted.clear();
+        self.shifted.extend_from_slice(input);
+        add_multiple(&mut self.shifted, -1.0, shift);
+        let forward = operator.checked_sub(self.layout.copies.resolvents);
+        if let Some(model) = self.models[operator].as_ref().filter(|_| self.uses_models) {
+            model.apply(&self.shifted, output);
         } else {
-            output.copy_from_slice(input);
-            add_multiple(output, -1.0, shift);
-            let resolvent = &mut self.problem.resolvents_mut()[operator];
-            let result = resolvent.try_resolve(&self.metric[span], output);
-            add_multiple(output, 1.0, shift);
-            result
-        };
-        result.map_err(|error| self.blame(operator, error))
-    }
-
-    /// The mean of each subvector's copies in `outputs`, laid out as a solution.
-    pub fn mean(&self, outputs: &[f64]) -> Vec<f64> {
-        let mut mean = vec![0.0; self.layout.solution_length()];
-        let mut counts = vec![0.0; self.layout.copies.subvectors];
-        for copy in self.layout.copies.of_resolvents() {
-            let k = self.layout.copies.subvector_of[copy];
-            add_multiple(
-                &mut mean[self.layout.solution_span(k)],
-                1.0,
-                &outputs[self.layout.span(copy)],
-            );
-            counts[k] += 1.0;
-        }
-        for (k, count) in counts.into_iter().enumerate() {
-            for entry in &mut mean[self.layout.solution_span(k)] {
-                *entry /= count;
+            if self.is_counted[operator] {
+                self.calls.spend(operator)?;
             }
+            let result = if let Some(j) = forward {
+                self.problem.forwards_mut()[j].try_evaluate(&self.shifted, output)
+            } else {
+                output.copy_from_slice(&self.shifted);
+                self.problem.resolvents_mut()[operator].try_resolve(&self.metric[span], output)
+            };
+            result.map_err(|error| self.blame(operator, error))?;
         }
-        mean
-    }
-
-    /// A solution, repeated for each of the resolvents' copies.
-    pub fn spread(&self, solution: &[f64]) -> Vec<f64> {
-        self.spread_over(self.layout.copies.of_resolvents(), solution)
-    }
-
-    /// For each of these copies in turn, its subvector's part of a solution.
-    pub fn spread_over(&self, copies: Range<usize>, solution: &[f64]) -> Vec<f64> {
-        let length = copies
-            .clone()
-            .map(|copy| self.layout.span(copy).len())
-            .sum();
-        let mut all = Vec::with_capacity(length);
-        for copy in copies {
-            all.extend(
-                &solution[self
-                    .layout
-                    .solution_span(self.layout.copies.subvector_of[copy])],
-            );
+        if forward.is_none() {
+            add_multiple(output, 1.0, shift);
         }
-        all
+        Ok(())
     }
 }
 
@@ -203,7 +224,7 @@ fn dimensions_of(problem: &mut Problem, structure: &Structure) -> Result<Vec<usi
         ))
         .with_help("list one operator for each of the spec's, in the spec's order"));
     }
-    structure.dimensions(problem.dimensions())
+    problem.checked_dimensions(structure)
 }
 
 fn blame_sample(problem: &Problem, number: usize, error: Error) -> Error {

@@ -1,5 +1,7 @@
 //! A run on one sample, sweep by sweep.
 
+use std::rc::Rc;
+
 use cabra_model::{Result, Wiring};
 use cabra_run::internal::{self, Layout, Sweep};
 
@@ -18,13 +20,26 @@ impl internal::Operators for Shifted<'_, '_> {
     }
 }
 
+/// Stands in for operators whose outputs are known.
+struct Known<'k> {
+    layout: &'k Layout,
+    outputs: &'k [f64],
+}
+
+impl internal::Operators for Known<'_> {
+    fn apply(&mut self, operator: usize, _: &[f64], output: &mut [f64]) -> Result<()> {
+        output.copy_from_slice(&self.outputs[self.layout.span_of(operator)]);
+        Ok(())
+    }
+}
+
 /// A run in progress.
 pub struct Sweeper<'s, 'a> {
     pub operators: &'s mut Operators<'a>,
     /// As `Operators::apply` takes them.
     pub shifts: &'s [f64],
     pub wiring: &'s Wiring,
-    pub layout: std::rc::Rc<Layout>,
+    pub layout: Rc<Layout>,
     pub sweep: Sweep,
 }
 
@@ -44,6 +59,20 @@ impl<'s, 'a> Sweeper<'s, 'a> {
             wiring,
             layout,
         })
+    }
+
+    /// Starts from the state at which the resolvents give `x` and all operators have these values.
+    pub fn start_at(&mut self, x: &[f64], values: &[f64]) -> Result<()> {
+        let split = self.layout.length_of_resolvents();
+        let outputs = [&x[..split], &values[split..]].concat();
+        let mut known = Known {
+            layout: &self.layout,
+            outputs: &outputs,
+        };
+        self.sweep.state.fill(0.0);
+        self.sweep.evaluate(self.wiring, &self.layout, &mut known)?;
+        self.sweep
+            .fit_state(self.wiring, &self.layout, values, |_| Ok(()))
     }
 
     /// The resolvents' outputs in the last sweep.

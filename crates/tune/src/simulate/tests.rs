@@ -11,6 +11,7 @@ use cabra_run::{Iteration, Problem, RunOptions};
 use rand::SeedableRng;
 
 use super::adjoint::{Tape, gradient};
+use super::calls::Calls;
 use super::operators::Operators;
 use super::sweeper::Sweeper;
 use crate::clock::Clock;
@@ -49,9 +50,9 @@ fn problem() -> Problem {
 
 /// The resolvents' outputs after some sweeps, and the gradient of half their square.
 fn simulate(family: &Family, variables: &Variables) -> (Vec<f64>, Vec<f64>) {
-    let copies = Copies::new(family.structure());
+    let calls = Calls::new(6, 0);
     let mut problem = problem();
-    let mut operators = Operators::new(&mut problem, 0, family.structure(), &copies).unwrap();
+    let mut operators = Operators::new(&mut problem, 0, family.structure(), &calls).unwrap();
     operators.is_symmetric[0] = false;
     let wiring = family.topology.wiring(&family.weights(variables));
     let mut sweeper = Sweeper::new(&mut operators, &[], &wiring).unwrap();

@@ -1,0 +1,106 @@
+//! What one sweep says of a sample's solution.
+
+use cabra_model::vectors::{add_multiple, distance, largest};
+use cabra_run::internal::Layout;
+
+use crate::simulate::sweeper::Sweeper;
+
+/// A solution below this share of the operators' inputs is zero, and is measured by their size.
+const ZERO: f64 = 1e-6;
+
+/// The outputs and values of one sweep, and how near they are to a solution.
+#[derive(Clone)]
+pub struct Estimate {
+    /// The mean of each subvector's copies.
+    pub solution: Vec<f64>,
+    /// The resolvents' outputs.
+    pub copies: Vec<f64>,
+    /// The value of every operator.
+    pub values: Vec<f64>,
+    /// The largest distance of a copy's entry from the mean.
+    pub spread: f64,
+    /// The largest entry of a resolvent's input.
+    pub size_of_inputs: f64,
+    /// An estimate of the largest error of an entry of `solution`. It is infinite if there is none.
+    pub error: f64,
+}
+
+impl Estimate {
+    /// That of the last sweep.
+    pub fn of(sweeper: &Sweeper) -> Self {
+        let layout = &sweeper.layout;
+        let solution = mean_of_copies(layout, sweeper.x());
+        Self {
+            spread: distance(sweeper.x(), &repeated(layout, &solution)),
+            size_of_inputs: largest(&sweeper.sweep.inputs[..sweeper.x().len()]),
+            copies: sweeper.x().to_vec(),
+            values: sweeper.values(),
+            solution,
+            error: f64::INFINITY,
+        }
+    }
+
+    /// A solution at which nothing is known of the values.
+    pub fn at(layout: &Layout, solution: Vec<f64>) -> Self {
+        Self {
+            copies: vec![],
+            values: vec![0.0; layout.length()],
+            spread: 0.0,
+            size_of_inputs: largest(&solution),
+            solution,
+            error: f64::INFINITY,
+        }
+    }
+
+    /// What errors are relative to. It is 0 only if the state zero solves the problem.
+    pub fn size(&self) -> f64 {
+        let own = largest(&self.solution);
+        if own > ZERO * self.size_of_inputs {
+            own
+        } else {
+            self.size_of_inputs
+        }
+    }
+
+    /// For each coordinate of the solution, the sum of the values.
+    pub fn imbalance(&self, layout: &Layout) -> Vec<f64> {
+        let mut totals = vec![0.0; layout.solution_length()];
+        for copy in 0..layout.copies.count() {
+            let total = &mut totals[layout.solution_span_of(copy)];
+            add_multiple(total, 1.0, &self.values[layout.span(copy)]);
+        }
+        totals
+    }
+
+    /// Moves the resolvents' values alike, so that all values sum to zero.
+    pub fn balance(&mut self, layout: &Layout) {
+        let totals = self.imbalance(layout);
+        let shares = layout.shares();
+        for copy in layout.copies.of_resolvents() {
+            let share = shares[layout.copies.subvector_of[copy]];
+            let total = &totals[layout.solution_span_of(copy)];
+            add_multiple(&mut self.values[layout.span(copy)], -share, total);
+        }
+    }
+}
+
+/// The mean of each subvector's copies in `x`, laid out as a solution.
+pub fn mean_of_copies(layout: &Layout, x: &[f64]) -> Vec<f64> {
+    let shares = layout.shares();
+    let mut mean = vec![0.0; layout.solution_length()];
+    for copy in layout.copies.of_resolvents() {
+        let share = shares[layout.copies.subvector_of[copy]];
+        let own = &mut mean[layout.solution_span_of(copy)];
+        add_multiple(own, share, &x[layout.span(copy)]);
+    }
+    mean
+}
+
+/// A solution, repeated for every copy. Those of the resolvents come first.
+pub fn repeated(layout: &Layout, solution: &[f64]) -> Vec<f64> {
+    let mut all = Vec::with_capacity(layout.length());
+    for copy in 0..layout.copies.count() {
+        all.extend(&solution[layout.solution_span_of(copy)]);
+    }
+    all
+}

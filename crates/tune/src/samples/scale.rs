@@ -1,0 +1,141 @@
+//! The scale of each subvector: the size of Z / alpha that suits a sample.
+//!
+//! It has the units of a curvature, and is read off a run as |Δa| / |Δx|, the change of the
+//! operators' values over that of their outputs. If it is too small, the outputs stand still while
+//! the values creep toward their solution, and if it is too large the reverse. So the ratio points
+//! the right way for sets and linear costs too, which have no curvature.
+
+use cabra_model::Structure;
+use cabra_model::internal::StructureExt;
+use cabra_model::vectors::geometric_mean;
+
+use super::estimate::Estimate;
+use crate::simulate::operators::Operators;
+
+/// A scale within this factor of the ratio is left as it is.
+const NEAR_ENOUGH: f64 = 4.0;
+/// The first change of a scale is by at most this factor, and later ones by at most its square.
+const FIRST_FACTOR: f64 = 10.0;
+/// A scale moves no further than this factor from its first value.
+const FARTHEST: f64 = 1e20;
+/// Changes below this many times the operators' noise say nothing.
+const ABOVE_NOISE: f64 = 100.0;
+
+/// The search for one subvector's scale. All fields but `scale` are logarithms of factors.
+#[derive(Clone)]
+struct Search {
+    scale: f64,
+    /// The sum of the changes so far.
+    travelled: f64,
+    last_change: f64,
+    /// The limit on the next change. Each turn halves it, so that the search settles.
+    limit: f64,
+    has_turned: bool,
+}
+
+/// How the scales changed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    None,
+    Near,
+    /// Some scale has much further to go.
+    Far,
+}
+
+/// The scales of all subvectors.
+#[derive(Clone)]
+pub struct Scales {
+    searches: Vec<Search>,
+    /// Whether a run has been consulted.
+    pub is_measured: bool,
+}
+
+impl Scales {
+    /// A first guess, from the constants that the spec and built-in operators state, or else 1.
+    pub fn guessed(structure: &Structure, sample: Option<&Operators>) -> Self {
+        let listed = structure.in_spec_order();
+        let of_subvector = |k: usize| {
+            let mut constants: Vec<f64> = listed.betas(k).into_iter().map(f64::recip).collect();
+            for &i in listed.resolvents_of(k) {
+                let resolvent = &listed.resolvents()[i];
+                constants.extend(resolvent.mu.into_iter().chain(resolvent.lipschitz));
+                constants.extend(sample.map(|sample| sample.stated_curvature(i)));
+            }
+            geometric_mean(constants)
+        };
+        let guesses: Vec<Option<f64>> = (0..listed.subvectors().len()).map(of_subvector).collect();
+        let typical = geometric_mean(guesses.iter().flatten().copied()).unwrap_or(1.0);
+        let search = |guess: Option<f64>| Search {
+            scale: guess.unwrap_or(typical),
+            travelled: 0.0,
+            last_change: 0.0,
+            limit: FIRST_FACTOR.ln(),
+            has_turned: false,
+        };
+        Self {
+            searches: guesses.into_iter().map(search).collect(),
+            is_measured: false,
+        }
+    }
+
+    /// Subvector `k`'s scale.
+    pub fn of(&self, k: usize) -> f64 {
+        self.searches[k].scale
+    }
+
+    /// Moves each scale toward the ratio between two sweeps. `noise` is the error of an output.
+    pub fn adapt(
+        &mut self,
+        old: &Estimate,
+        new: &Estimate,
+        sample: &Operators,
+        noise: f64,
+    ) -> Change {
+        let layout = &sample.layout;
+        let mut squares = vec![[0.0; 2]; self.searches.len()];
+        for (copy, &k) in layout.copies.subvector_of.iter().enumerate() {
+            let [of_x, of_values] = &mut squares[k];
+            for at in layout.span(copy) {
+                *of_values += ((new.values[at] - old.values[at]) / self.of(k)).powi(2);
+                if at < new.copies.len() {
+                    *of_x += (new.copies[at] - old.copies[at]).powi(2);
+                }
+            }
+        }
+        self.is_measured = true;
+        let mut most = Change::None;
+        for (search, [of_x, of_values]) in self.searches.iter_mut().zip(squares) {
+            if (of_x + of_values).sqrt() > ABOVE_NOISE * noise {
+                most = most.max(search.move_by((of_values / of_x).ln() / 2.0));
+            }
+        }
+        most
+    }
+}
+
+impl Search {
+    /// `wanted` is the logarithm of the ratio over the scale.
+    fn move_by(&mut self, wanted: f64) -> Change {
+        let is_turn = wanted * self.last_change < 0.0;
+        let limit = if is_turn {
+            self.limit / 2.0
+        } else {
+            self.limit
+        };
+        let change = wanted.clamp(-limit, limit);
+        let is_small = wanted.abs() <= NEAR_ENOUGH.ln() || limit <= NEAR_ENOUGH.ln() / 2.0;
+        if wanted.is_nan() || is_small || (self.travelled + change).abs() > FARTHEST.ln() {
+            return Change::None;
+        }
+        self.scale *= change.exp();
+        self.travelled += change;
+        self.last_change = change;
+        self.has_turned |= is_turn;
+        self.limit = limit;
+        if self.has_turned || change == wanted {
+            return Change::Near;
+        }
+        self.limit = 2.0 * FIRST_FACTOR.ln();
+        Change::Far
+    }
+}

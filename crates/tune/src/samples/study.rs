@@ -1,0 +1,311 @@
+//! Spends the first calls: it solves the samples, measures the operators' noise, and models them.
+//!
+//! The scale comes first, since it is worth most. Further samples are studied while enough calls
+//! remain to confirm a result on the real operators.
+
+use cabra_family::random::Random;
+use cabra_model::text::{count, list, rounded};
+use cabra_model::vectors::largest;
+use cabra_model::{Result, Structure};
+
+use super::case::Case;
+use super::estimate::Estimate;
+use super::probe::{self, CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Probe};
+pub use super::scale::Scales;
+use super::solve::Effort;
+pub use super::solve::Solver;
+use super::steepness;
+use crate::clock::Clock;
+use crate::simulate::calls::Calls;
+use crate::simulate::operators::Operators;
+use crate::work;
+
+/// Solving the first sample may take this share of the calls.
+const SHARE_TO_SOLVE: f64 = 0.4;
+/// One sample's models may take this share.
+const SHARE_TO_MODEL: f64 = 0.25;
+/// No further sample is begun that would be likely to bring the calls made past this share.
+const SHARE_TO_STUDY: f64 = 0.55;
+/// An operator on more coordinates than this is not modelled, since a model is a dense matrix.
+const LARGEST_MODEL: usize = 300;
+/// Noise is measured once the copies agree to this share, where the points are like a run's.
+const ROUGH: f64 = 1e-2;
+/// A sample is solved to this share of the tolerance.
+pub const SHARE_OF_TOLERANCE: f64 = 1e-3;
+/// A model is taken at a solution of this relative accuracy or better, if the calls allow.
+const ENOUGH_FOR_A_MODEL: f64 = 1e-5;
+/// An error can be measured down to this many times that of the solution, or the noise.
+const MARGIN: f64 = 5.0;
+/// A solution with a larger relative error than this is of no use for measuring runs.
+const USELESS: f64 = 0.02;
+/// A diagonal entry of Z / alpha is ample at this many times the scale.
+const AMPLE: f64 = 3.0;
+
+/// What studying needs, and what it learns beside the samples.
+pub struct Study<'s> {
+    pub structure: &'s Structure,
+    pub solver: &'s Solver,
+    pub scales: &'s mut Scales,
+    pub calls: &'s Calls,
+    pub tolerance: f64,
+    pub clock: &'s Clock,
+    pub random: &'s mut Random,
+    pub notes: &'s mut Vec<String>,
+}
+
+/// A sample after its study.
+pub struct Studied<'a> {
+    pub operators: Operators<'a>,
+    pub estimate: Estimate,
+    /// The sample with its real operators.
+    pub real: Case,
+    /// Whether it can be run without a call that counts.
+    pub is_free: bool,
+    /// Whether some modelled operator is not affine, so that the models hold only near the solution.
+    pub is_approximate: bool,
+    /// Whether one of those is a set, an l1 norm or the like.
+    pub is_nonsmooth: bool,
+}
+
+impl Study<'_> {
+    /// Studies as many of the samples as the calls allow, from the last to the first.
+    pub fn all<'a>(&mut self, mut samples: Vec<Operators<'a>>) -> Result<Vec<Studied<'a>>> {
+        let given = samples.len();
+        let mut studied: Vec<Studied> = vec![];
+        let mut noises = None;
+        let mut cost_of_last = 0;
+        while let Some(operators) = samples.pop() {
+            let made = self.calls.made();
+            let is_wanted = studied.last().is_none_or(|last| last.is_free);
+            if !is_wanted || made + cost_of_last > self.share(SHARE_TO_STUDY) {
+                break;
+            }
+            let share = if studied.is_empty() {
+                SHARE_TO_SOLVE
+            } else {
+                SHARE_TO_STUDY
+            };
+            let allowance = self.share(share) - made;
+            let next = self.one(
+                operators,
+                studied.len(),
+                studied.last(),
+                allowance,
+                &mut noises,
+            )?;
+            if next.is_free || studied.is_empty() {
+                studied.push(next);
+            }
+            cost_of_last = self.calls.made() - made;
+        }
+        if studied.len() < given {
+            let used = count(studied.len(), "sample");
+            (self.notes).push(format!(
+                "the calls allow only the last {used} of {given} to be used"
+            ));
+        }
+        Ok(studied)
+    }
+
+    fn share(&self, share: f64) -> usize {
+        (share * self.calls.limit as f64) as usize
+    }
+
+    /// `noises` has each operator's relative noise, once that is measured.
+    fn one<'a>(
+        &mut self,
+        mut operators: Operators<'a>,
+        place: usize,
+        previous: Option<&Studied>,
+        allowance: usize,
+        noises: &mut Option<Vec<f64>>,
+    ) -> Result<Studied<'a>> {
+        let layout = operators.layout.clone();
+        let counted: Vec<usize> = (0..layout.copies.operators())
+            .filter(|&operator| operators.is_counted[operator])
+            .collect();
+        let widest = counted.iter().map(|&at| layout.span_of(at).len()).max();
+        let can_model = widest.is_none_or(|length| {
+            length <= LARGEST_MODEL && length + 1 + CALLS_FOR_SHAPE <= self.share(SHARE_TO_MODEL)
+        });
+
+        // Samples are alike, so each starts from the one before.
+        let mut start = previous
+            .map(|previous| previous.estimate.clone())
+            .filter(|estimate| estimate.values.len() == layout.length())
+            .filter(|estimate| estimate.solution.len() == layout.solution_length());
+        let stated = operators.stated_solution();
+        if let Some(solution) = &stated {
+            let start = start.get_or_insert_with(|| Estimate::at(&layout, vec![]));
+            start.solution.clone_from(solution);
+        }
+        let accuracy = match stated {
+            None => SHARE_OF_TOLERANCE * self.tolerance,
+            Some(_) if can_model => ENOUGH_FOR_A_MODEL,
+            Some(_) => ROUGH,
+        };
+        let end = self.calls.made() + allowance;
+        let mut estimate = self.solve(&mut operators, start.as_ref(), ROUGH, 0.0, end)?;
+        let noises = match noises {
+            Some(noises) => noises,
+            None => noises.insert(self.noises(&mut operators, &estimate, &counted)?),
+        };
+        let noise = largest(&*noises);
+        if estimate.error > accuracy * estimate.size() && self.calls.made() < end {
+            estimate = self.solve(&mut operators, Some(&estimate), accuracy, noise, end)?;
+        }
+        steepness::check(
+            &mut operators,
+            self.structure,
+            &estimate,
+            noise,
+            self.calls,
+            self.random,
+        )?;
+
+        let mut real = self.case(place, &estimate, noise);
+        if let Some(solution) = stated {
+            real.size = Some(largest(&solution))
+                .filter(|&size| size > 0.0)
+                .unwrap_or(real.size);
+            real.solution = Some(solution);
+            real.level = real.noise_level;
+        }
+        self.note_if_slow(&operators, &real);
+        estimate.balance(&layout);
+        let mut studied = Studied {
+            operators,
+            estimate,
+            real,
+            is_free: can_model,
+            is_approximate: false,
+            is_nonsmooth: false,
+        };
+        if can_model {
+            self.model(&mut studied, &counted, noises)?;
+        } else if let Some(length) = widest {
+            self.notes.push(format!(
+                "an operator on {length} coordinates is too large to model{}, so the links of a \
+                 subvector all have one weight",
+                if length <= LARGEST_MODEL {
+                    " within the calls"
+                } else {
+                    ""
+                }
+            ));
+        }
+        Ok(studied)
+    }
+
+    /// Solves until the calls made reach `end`. Where none count, the work is the limit.
+    fn solve(
+        &mut self,
+        operators: &mut Operators,
+        start: Option<&Estimate>,
+        accuracy: f64,
+        noise: f64,
+        end: usize,
+    ) -> Result<Estimate> {
+        let most_sweeps = if operators.is_counted.contains(&true) {
+            end.saturating_sub(self.calls.made())
+        } else {
+            work::sweeps_of_a_solve(&operators.layout, &self.solver.family.topology)
+        };
+        let effort = Effort {
+            accuracy,
+            noise,
+            most_sweeps,
+            explores: true,
+        };
+        (self.solver).solve(operators, &[], self.scales, start, effort, self.clock)
+    }
+
+    /// Each operator's relative noise, with a note if any is above the tolerance.
+    fn noises(
+        &mut self,
+        operators: &mut Operators,
+        estimate: &Estimate,
+        counted: &[usize],
+    ) -> Result<Vec<f64>> {
+        let mut noises = vec![0.0; operators.is_counted.len()];
+        if CALLS_FOR_NOISE > self.share(SHARE_TO_MODEL) {
+            return Ok(noises);
+        }
+        let sizes = probe::sizes(estimate, self.scales, operators);
+        for &operator in counted {
+            self.clock.check()?;
+            let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
+            noises[operator] = probe.noise(self.random)?;
+        }
+        let noisy = counted.iter().filter(|&&at| noises[at] > self.tolerance);
+        let names: Vec<&str> = noisy.map(|&at| operators.name(at)).collect();
+        if !names.is_empty() {
+            self.notes.push(format!(
+                "the noise of {} is up to {}, which is above the tolerance of {}: no run can be \
+                 relied on to reach that, so the sweeps are extrapolated from a larger error",
+                list(names),
+                rounded(largest(&noises), 1),
+                rounded(self.tolerance, 2)
+            ));
+        }
+        Ok(noises)
+    }
+
+    /// The case of a sample with this estimate of its solution.
+    pub fn case(&self, place: usize, estimate: &Estimate, noise: f64) -> Case {
+        let size = Some(estimate.size())
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0);
+        let error = estimate.error / size;
+        let noise_level = MARGIN * noise * (estimate.size_of_inputs / size).max(1.0);
+        let subvectors = 0..self.structure.subvectors().len();
+        Case {
+            sample: place,
+            shifts: vec![],
+            solution: (error <= USELESS).then(|| estimate.solution.clone()),
+            size,
+            tolerance: self.tolerance,
+            level: noise_level.max(MARGIN * error).min(MARGIN * USELESS),
+            noise_level: noise_level.min(MARGIN * USELESS),
+            ample_scales: subvectors.map(|k| AMPLE * self.scales.of(k)).collect(),
+        }
+    }
+
+    fn note_if_slow(&mut self, operators: &Operators, case: &Case) {
+        let reached = match case.solution {
+            None => "was not solved".to_owned(),
+            Some(_) if case.level <= case.tolerance.max(case.noise_level) => return,
+            Some(_) => format!(
+                "was solved only to about {}",
+                rounded(case.level / MARGIN, 1)
+            ),
+        };
+        self.notes.push(format!(
+            "{} is slow, and {reached}, so the sweeps on it are estimates; state its `solution` \
+             if you know it",
+            operators.title()
+        ));
+    }
+
+    /// Gives each counted operator its model.
+    fn model(&mut self, studied: &mut Studied, counted: &[usize], noises: &[f64]) -> Result<()> {
+        let (operators, estimate) = (&mut studied.operators, &studied.estimate);
+        let sizes = probe::sizes(estimate, self.scales, operators);
+        for &operator in counted {
+            self.clock.check()?;
+            let forward = operator.checked_sub(self.structure.resolvents().len());
+            let beta = forward.map(|j| self.structure.forwards()[j].beta);
+            let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
+            let is_affine = probe.is_affine(noises[operator], self.random)?;
+            let model = probe.model(noises[operator], beta)?;
+            let is_kinked = model
+                .as_ref()
+                .is_some_and(|own| own.has_flat_or_fixed_direction);
+            studied.is_free &= model.is_some();
+            studied.is_approximate |= !is_affine;
+            studied.is_nonsmooth |= !is_affine && is_kinked;
+            operators.models[operator] = model;
+        }
+        Ok(())
+    }
+}

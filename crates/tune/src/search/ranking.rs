@@ -1,0 +1,145 @@
+//! The candidates so far, measured on problems that they were not fitted to.
+
+use cabra_analyze::Schedule;
+use cabra_family::Topology;
+use cabra_model::vectors::mean;
+use cabra_model::{Parameters, Result, Wiring};
+
+use super::searcher::Searcher;
+use crate::options::Aim;
+use crate::samples::count::Count;
+use crate::tuning::Trial;
+
+/// Parameters with their steps, and how they did.
+#[derive(Clone)]
+pub struct Candidate {
+    pub parameters: Parameters,
+    /// On the held-out samples. Its sweeps are infinite until a run is made.
+    pub trial: Trial,
+    /// The mean sweeps on those samples and their perturbations, which tell candidates apart better.
+    pub mean_sweeps: f64,
+}
+
+impl Candidate {
+    /// Parameters that have not been run. They have their steps.
+    pub fn untried(parameters: Parameters) -> Self {
+        let trial = Trial {
+            name: "tuned",
+            sweeps: f64::INFINITY,
+            is_estimate: true,
+            sweep_time: Schedule::new(&parameters, 0.0).period,
+            alpha: parameters.alpha().unwrap_or(f64::NAN),
+            gamma: parameters.gamma().unwrap_or(f64::NAN),
+            weight: None,
+            order: parameters.structure().order(),
+            errors: vec![],
+        };
+        Self {
+            parameters,
+            trial,
+            mean_sweeps: f64::INFINITY,
+        }
+    }
+
+    /// Runs parameters on the held-out problems, if the pool has any.
+    pub fn measured(
+        searcher: &mut Searcher,
+        parameters: Parameters,
+        topology: &Topology,
+    ) -> Result<Self> {
+        let mut candidate = Self::untried(parameters);
+        if !searcher.pool.is_filled() {
+            return Ok(candidate);
+        }
+        let Trial { alpha, gamma, .. } = candidate.trial;
+        let wiring = Wiring::new(&candidate.parameters, searcher.copies, alpha, gamma);
+        let most = searcher.longest_run(topology);
+        let pool = &mut searcher.pool;
+        let counts = pool.held_out_counts(&wiring, most, searcher.clock)?;
+        candidate.mean_sweeps = mean(&counts.iter().map(Count::sweeps).collect::<Vec<_>>());
+        let given = &pool.held_out[..pool.held_out_samples];
+        let is_direct = given.iter().all(|case| {
+            let operators = &pool.samples[case.sample].operators;
+            !(operators.is_modelled() || case.goes_by_spread(operators))
+        });
+        candidate.record(&counts[..given.len()], is_direct);
+        Ok(candidate)
+    }
+
+    /// Takes its trial's figures from these runs. They are direct if the real operators made them,
+    /// and a known solution judged them.
+    pub fn record(&mut self, counts: &[Count], is_direct: bool) {
+        let whole: Vec<f64> = counts.iter().map(|count| count.sweeps().ceil()).collect();
+        self.trial.sweeps = mean(&whole);
+        self.trial.is_estimate = !(is_direct && counts.iter().all(Count::is_seen));
+        self.trial.errors = counts[0].errors.clone();
+    }
+
+    pub fn is_measured(&self) -> bool {
+        !self.trial.errors.is_empty()
+    }
+}
+
+/// What a number of sweeps costs under an aim. If sweeps take no time, only their number counts.
+pub fn cost(aim: Aim, sweeps: f64, sweep_time: f64) -> f64 {
+    if aim == Aim::Sweeps {
+        sweeps
+    } else {
+        sweeps * sweep_time.max(f64::MIN_POSITIVE)
+    }
+}
+
+pub struct Ranking {
+    pub aim: Aim,
+    /// The candidate with the least cost on all the held-out problems.
+    pub best: Option<Candidate>,
+    /// The plain choices that it is compared with.
+    pub baselines: Vec<Candidate>,
+    /// How many samples the trials are measured on.
+    pub held_out: usize,
+    pub notes: Vec<String>,
+}
+
+impl Ranking {
+    pub fn new(aim: Aim, notes: Vec<String>) -> Self {
+        Self {
+            aim,
+            best: None,
+            baselines: vec![],
+            held_out: 0,
+            notes,
+        }
+    }
+
+    /// Its cost on all the held-out problems.
+    pub fn cost(&self, candidate: &Candidate) -> f64 {
+        cost(self.aim, candidate.mean_sweeps, candidate.trial.sweep_time)
+    }
+
+    pub fn offer(&mut self, candidate: Candidate) {
+        let is_better = |best: &Candidate| self.cost(&candidate) < self.cost(best);
+        if self.best.as_ref().is_none_or(is_better) {
+            self.best = Some(candidate);
+        }
+    }
+
+    pub fn offer_baseline(&mut self, name: &'static str, mut candidate: Candidate) {
+        self.offer(candidate.clone());
+        candidate.trial.name = name;
+        self.baselines.push(candidate);
+    }
+
+    /// The best candidate, or a baseline that was faster on the samples that are reported. An
+    /// estimate does not displace a figure that was seen.
+    pub fn winner(&self) -> Option<&Candidate> {
+        let reported = |own: &Candidate| cost(self.aim, own.trial.sweeps, own.trial.sweep_time);
+        let mut winner = self.best.as_ref()?;
+        for baseline in &self.baselines {
+            let is_as_sure = winner.trial.is_estimate || !baseline.trial.is_estimate;
+            if is_as_sure && reported(baseline) < reported(winner) {
+                winner = baseline;
+            }
+        }
+        Some(winner)
+    }
+}

@@ -1,0 +1,56 @@
+//! How much work each stage may do on runs that make no call that counts.
+//!
+//! Work is a rough count of operations, of about a nanosecond each. It stands in for time, so that
+//! the same seed gives the same result on any machine.
+
+use cabra_family::Topology;
+use cabra_model::vectors::within;
+use cabra_run::internal::Layout;
+
+/// The work of all the refinement, which is the longest stage. The others follow from it.
+pub const OF_REFINING: f64 = 1.2e10;
+/// The work of solving one sample.
+const OF_A_SOLVE: f64 = OF_REFINING / 10.0;
+/// The work of solving all the perturbed problems.
+pub const OF_PERTURBING: f64 = OF_REFINING / 6.0;
+/// The work of one run.
+const OF_A_RUN: f64 = OF_REFINING / 60.0;
+/// The work of trying one scale in a scan.
+pub const OF_A_POINT: f64 = OF_REFINING / 400.0;
+
+/// The least and the most sweeps to solve a sample, whatever their work.
+const SWEEPS_OF_A_SOLVE: [f64; 2] = [1e3, 2e4];
+/// The least and the most sweeps of a run. One that needs more is judged by how far it has come.
+const SWEEPS_OF_A_RUN: [f64; 2] = [500.0, 6000.0];
+
+/// The work of one sweep.
+pub fn of_a_sweep(layout: &Layout, topology: &Topology) -> f64 {
+    /// The work of calling an operator.
+    const CALL: f64 = 60.0;
+    /// The work on each of its coordinates, apart from its matrix.
+    const COORDINATE: f64 = 15.0;
+    /// The work on each coordinate that an edge carries.
+    const EDGE: f64 = 5.0;
+    /// An operator is taken to be a dense matrix up to this order, and to be sparse beyond.
+    const DENSE: f64 = 100.0;
+
+    let mut work = 0.0;
+    for operator in 0..layout.copies.operators() {
+        let length = layout.span_of(operator).len() as f64;
+        work += CALL + length * (COORDINATE + length.min(DENSE));
+    }
+    for edge in topology.links.iter().chain(&topology.kq) {
+        work += EDGE * (1 + layout.span(edge.from).len()) as f64;
+    }
+    work
+}
+
+/// The most sweeps to solve a sample.
+pub fn sweeps_of_a_solve(layout: &Layout, topology: &Topology) -> usize {
+    within(OF_A_SOLVE / of_a_sweep(layout, topology), SWEEPS_OF_A_SOLVE)
+}
+
+/// The most sweeps of a run, if each is this much work.
+pub fn sweeps_of_a_run(work_of_a_sweep: f64) -> usize {
+    within(OF_A_RUN / work_of_a_sweep, SWEEPS_OF_A_RUN)
+}
