@@ -10,6 +10,7 @@ mod error;
 mod factor;
 pub mod flow;
 mod goal;
+pub mod lanczos;
 pub mod limits;
 mod matrices;
 mod network;

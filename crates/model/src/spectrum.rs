@@ -5,12 +5,62 @@
 use nalgebra::DVector;
 
 use crate::dense::Matrix;
+use crate::scaled::{exponent_of, times_power_of_two};
+use crate::sparse::{SparseExt, SparseMatrix};
+use crate::{lanczos, limits};
 
 /// An eigenvalue's error is a modest multiple of n ε times the matrix's norm. This is a generous
 /// value for that multiple.
 pub const ROUNDINGS_PER_ROW: f64 = 16.0;
 /// The QR iteration needs two or three steps for each eigenvalue. This many mean that it is stuck.
 const MOST_STEPS_PER_ROW: usize = 100;
+/// Up to this order the dense eigensolver takes a tenth of a second, so nothing else is tried.
+pub const SMALL_ORDER: usize = 500;
+
+/// The ends of a matrix's spectrum on the complement of 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Extremes {
+    /// The least eigenvalue there, unless the iteration for a large matrix did not converge.
+    pub lambda_2: Option<f64>,
+    /// The largest, likewise.
+    pub lambda_max: Option<f64>,
+}
+
+/// Whether a matrix of this order may be made dense.
+pub fn fits_dense(order: usize) -> bool {
+    order <= limits::ORDER.most
+}
+
+/// The extreme eigenvalues of the symmetric part of `x`. Both are known if it [`fits_dense`].
+pub fn extremes(x: &SparseMatrix) -> Option<Extremes> {
+    let n = x.rows();
+    if n < 2 || !x.data().iter().all(|entry| entry.is_finite()) {
+        return None;
+    }
+    if n > SMALL_ORDER {
+        let exponent = exponent_of(x.amax());
+        let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
+        let [lambda_2, lambda_max] = lanczos::least_and_largest(&symmetric_part(&near_one))
+            .map(|ritz| Some(times_power_of_two(ritz.converged()?, exponent)))
+            .map(|value| value.filter(|value| value.is_finite()));
+        if !fits_dense(n) || (lambda_2.is_some() && lambda_max.is_some()) {
+            return Some(Extremes {
+                lambda_2,
+                lambda_max,
+            });
+        }
+    }
+    let values = eigenvalues_on_complement(&x.dense())?;
+    Some(Extremes {
+        lambda_2: values.first().copied(),
+        lambda_max: values.last().copied(),
+    })
+}
+
+/// (X + X') / 2, for a matrix whose entries are far from overflow.
+pub fn symmetric_part(x: &SparseMatrix) -> SparseMatrix {
+    x.plus(1.0, &x.transposed()).mapped(|entry| entry / 2.0)
+}
 
 /// The unit vector v whose reflection I - 2 v v' swaps the last unit vector with the normalised
 /// ones vector. The reflection's other columns are then a basis of the complement of 1.
@@ -100,6 +150,20 @@ pub fn path_connectivity(n: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_extremes_of_a_long_path_are_right_or_unknown() {
+        let of_path = |n: usize| {
+            let path = SparseMatrix::laplacian(n, (1..n).map(|a| ((a - 1, a), 1.0)));
+            extremes(&path).unwrap()
+        };
+        for n in [5, 1_000] {
+            let found = of_path(n);
+            assert!((found.lambda_2.unwrap() - path_connectivity(n)).abs() < 1e-13);
+            assert!((found.lambda_max.unwrap() - 4.0 + path_connectivity(n)).abs() < 1e-13);
+        }
+        assert_eq!(of_path(20_000).lambda_2, None);
+    }
 
     #[test]
     fn a_path_has_its_known_spectrum() {
