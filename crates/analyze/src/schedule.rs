@@ -5,7 +5,8 @@
 //! largest ratio, over the cycles of those waits, of a cycle's time to the iterations that it
 //! spans.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
 
 use cabra_model::flow::{self, Hosts};
 use cabra_model::{Parameters, Structure};
@@ -15,6 +16,9 @@ const DEFAULT_TIME: f64 = 1.0;
 /// A start must move by more than this share of the period. Otherwise rounding could make the
 /// critical cycle seem slower than itself.
 const NOISE: f64 = 1e-10;
+/// A look for cycles visits every operator. It is made after a pass only if that is at most this many
+/// visits more than the passes have made since the last look, which keeps the search near linear.
+const SPARE_VISITS: usize = 1_000;
 
 /// Operator `to` cannot start until operator `from` has finished and its value has arrived.
 struct Wait {
@@ -73,13 +77,13 @@ impl Schedule {
 
     /// Replaces the critical cycle by a slower one, until there is none.
     fn find_critical_cycle(&mut self) {
-        while let Some(cycle) = self.slower_cycle() {
-            let time: f64 = cycle.iter().map(|wait| wait.delay).sum();
-            let spans = cycle
-                .iter()
-                .filter(|wait| wait.is_for_next_iteration)
-                .count();
-            let period = time / spans as f64;
+        let mut outgoing = vec![vec![]; self.times.len()];
+        for (at, wait) in self.waits.iter().enumerate() {
+            outgoing[wait.from].push(at);
+        }
+        while let Some(cycle) = self.slower_cycle(&outgoing) {
+            let period = ratio(&cycle);
+            let spans = spans(&cycle);
             if period <= self.period {
                 break;
             }
@@ -95,14 +99,20 @@ impl Schedule {
     /// It looks for start times that could repeat with this period, by putting off each operator
     /// until its inputs have arrived. Either the starts settle, or the waits that put them off come
     /// to form a cycle, which then needs a longer period.
-    fn slower_cycle(&self) -> Option<Vec<&Wait>> {
+    ///
+    /// A pass visits only the waits for an operator whose start has moved. `outgoing` has the
+    /// positions of the waits for each operator.
+    fn slower_cycle(&self, outgoing: &[Vec<usize>]) -> Option<Vec<&Wait>> {
         let count = self.times.len();
         let noise = NOISE * self.period;
         let mut start = vec![0.0; count];
         let mut causes: Vec<Option<&Wait>> = vec![None; count];
+        let mut agenda = Agenda::of_all(self.waits.len());
+        let mut visits = 0;
         for _ in 0..=count {
-            let mut has_moved = false;
-            for wait in &self.waits {
+            while let Some(at) = agenda.next_in_pass() {
+                visits += 1;
+                let wait = &self.waits[at];
                 let mut earliest = start[wait.from] + wait.delay;
                 if wait.is_for_next_iteration {
                     earliest -= self.period;
@@ -110,17 +120,20 @@ impl Schedule {
                 if earliest > start[wait.to] + noise {
                     start[wait.to] = earliest;
                     causes[wait.to] = Some(wait);
-                    has_moved = true;
+                    agenda.add(&outgoing[wait.to], at);
                 }
             }
-            if !has_moved {
+            if !agenda.begin_pass() {
                 return None;
             }
-            if let Some(operator) = operator_on_cycle(&causes) {
-                return Some(cycle_through(operator, &causes));
+            if visits + SPARE_VISITS >= count {
+                visits = 0;
+                if let Some(cycle) = slowest_cycle(&causes) {
+                    return Some(cycle);
+                }
             }
         }
-        None
+        slowest_cycle(&causes)
     }
 
     /// Each operator's start in each of the first iterations.
@@ -143,6 +156,62 @@ impl Schedule {
         }
         all
     }
+}
+
+/// The positions of the waits that are still to be visited. Each pass takes them in order.
+struct Agenda {
+    this_pass: BinaryHeap<Reverse<usize>>,
+    next_pass: Vec<Reverse<usize>>,
+    is_listed: Vec<bool>,
+}
+
+impl Agenda {
+    fn of_all(waits: usize) -> Self {
+        Self {
+            this_pass: (0..waits).map(Reverse).collect(),
+            next_pass: vec![],
+            is_listed: vec![true; waits],
+        }
+    }
+
+    fn next_in_pass(&mut self) -> Option<usize> {
+        let Reverse(at) = self.this_pass.pop()?;
+        self.is_listed[at] = false;
+        Some(at)
+    }
+
+    /// Adds these waits, while the pass is at position `current`.
+    fn add(&mut self, waits: &[usize], current: usize) {
+        for &at in waits {
+            if std::mem::replace(&mut self.is_listed[at], true) {
+                continue;
+            }
+            if at > current {
+                self.this_pass.push(Reverse(at));
+            } else {
+                self.next_pass.push(Reverse(at));
+            }
+        }
+    }
+
+    /// Begins the next pass, and says whether it has any wait to visit.
+    fn begin_pass(&mut self) -> bool {
+        self.this_pass.extend(self.next_pass.drain(..));
+        !self.this_pass.is_empty()
+    }
+}
+
+/// The iterations that a cycle spans.
+fn spans(cycle: &[&Wait]) -> usize {
+    cycle
+        .iter()
+        .filter(|wait| wait.is_for_next_iteration)
+        .count()
+}
+
+/// The time that a cycle needs for each iteration.
+fn ratio(cycle: &[&Wait]) -> f64 {
+    cycle.iter().map(|wait| wait.delay).sum::<f64>() / spans(cycle) as f64
 }
 
 /// The time of each resolvent, and then of each forward step.
@@ -209,8 +278,9 @@ fn stages(waits: &[Wait], operators: usize) -> Vec<Vec<usize>> {
     stages
 }
 
-/// An operator that is its own cause, if `causes` holds the wait that last put off each operator.
-fn operator_on_cycle(causes: &[Option<&Wait>]) -> Option<usize> {
+/// The first of the slowest cycles in `causes`, which holds the wait that last put off each operator.
+fn slowest_cycle<'a>(causes: &[Option<&'a Wait>]) -> Option<Vec<&'a Wait>> {
+    let mut cycles = vec![];
     // A walk back from each origin marks what it passes. It has gone round a cycle if it meets its
     // own mark, and can find nothing new beyond an earlier walk's.
     let mut marks = vec![None; causes.len()];
@@ -218,14 +288,19 @@ fn operator_on_cycle(causes: &[Option<&Wait>]) -> Option<usize> {
         let mut next = Some(origin);
         while let Some(operator) = next {
             match marks[operator] {
-                Some(mark) if mark == origin => return Some(operator),
+                Some(mark) if mark == origin => {
+                    let cycle = cycle_through(operator, causes);
+                    cycles.push((ratio(&cycle), cycle));
+                    break;
+                }
                 Some(_) => break,
                 None => marks[operator] = Some(origin),
             }
             next = causes[operator].map(|wait| wait.from);
         }
     }
-    None
+    let slowest = cycles.into_iter().min_by(|a, b| b.0.total_cmp(&a.0));
+    slowest.map(|(_, cycle)| cycle)
 }
 
 /// The waits that lead from an operator on a cycle of causes back to it, in the order of time.

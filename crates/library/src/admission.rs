@@ -7,7 +7,7 @@ use cabra_model::{Error, ErrorKind, Parameters, Progress, Result};
 use cabra_run::internal::Cluster;
 use cabra_run::{Iteration, Problem, Run, RunOptions};
 use cabra_verify::internal::ReportExt;
-use cabra_verify::{Condition, Report, VerifyOptions, verify};
+use cabra_verify::{Condition, Report, VerifyOptions, verify_without_margins};
 
 /// The two steps of the iteration.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,7 +99,7 @@ pub(crate) fn admit(
 ) -> Result<Admission> {
     let mut options = VerifyOptions::default();
     // The matrices are judged alone. If they are valid, steps out of range get only a warning.
-    let report = verify(&parameters.clone().with_steps(None, None)?, &options)?;
+    let report = verify_without_margins(&parameters.clone().with_steps(None, None)?, &options)?;
     if report.is_valid() {
         return Ok(Admission::Valid);
     }
@@ -111,7 +111,7 @@ pub(crate) fn admit(
     let (alpha, gamma) = cabra_run::steps_at_any_scale(parameters, alpha, gamma);
     options.alpha = Some(alpha);
     options.gamma = Some(gamma);
-    let with_steps = verify(parameters, &options)?;
+    let with_steps = verify_without_margins(parameters, &options)?;
     if with_steps.failed().contains(&Condition::Step) {
         let error = not_valid(&report).with_detail(
             "they need no repair for steps in their proven range, but these are not in it:",
@@ -122,7 +122,12 @@ pub(crate) fn admit(
 }
 
 fn not_valid(report: &Report) -> Error {
-    let error = Error::new(ErrorKind::Invalid, "the parameters are not valid");
+    let message = if report.failed().is_empty() {
+        "the parameters could not be shown to be valid"
+    } else {
+        "the parameters are not valid"
+    };
+    let error = Error::new(ErrorKind::Invalid, message);
     report
         .explain(error)
         .with_help("`verify` says more, and `repair` may mend them")

@@ -1,9 +1,12 @@
 //! What a set of parameters will cost, without running it.
 
 use cabra_analyze::{Class, Contraction, contraction};
-use cabra_model::internal::ParametersExt;
+use cabra_model::internal::{MatricesExt, ParametersExt, SparseExt};
+use cabra_model::spectrum::Extremes;
 use cabra_model::text::number;
-use cabra_model::{Error, Matrix, Observer, OperatorClass, Parameters, Result, flow, spectrum};
+use cabra_model::{
+    Error, ErrorKind, Observer, OperatorClass, Parameters, Result, SparseMatrix, flow, spectrum,
+};
 
 use crate::admission::{Admission, admit, safe_steps};
 
@@ -39,7 +42,8 @@ pub struct Analysis {
     pub alpha: f64,
     /// The gamma that was given or stored or, with a contraction factor, found to be best.
     pub gamma: Option<f64>,
-    /// The supremum of the gammas that are proven for all monotone operators.
+    /// The supremum of the gammas that are proven for all monotone operators. For a set that is too
+    /// large for dense matrices, it is a lower bound on that.
     pub gamma_limit: f64,
     /// Each subvector's eigenvalues.
     pub subvectors: Vec<Spectra>,
@@ -49,7 +53,7 @@ pub struct Analysis {
     pub traffic: Traffic,
     /// The worst-case contraction, if the operators' constants were given.
     pub contraction: Option<Contraction>,
-    /// Why a set that is not valid was accepted.
+    /// Why a set that is not valid was accepted, and what was left out of a large one.
     pub notes: Vec<String>,
     /// Why convergence is not guaranteed.
     pub warnings: Vec<String>,
@@ -58,6 +62,8 @@ pub struct Analysis {
 }
 
 /// One subvector's eigenvalues on the complement of the ones vector, ascending.
+///
+/// The lists are empty for a subvector that is too large for dense matrices.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Spectra {
@@ -71,6 +77,12 @@ pub struct Spectra {
     pub u: Vec<f64>,
     /// The first subvector with the same matrices and betas.
     pub same_as: usize,
+    /// The least eigenvalue of W, if it was found. It may be known where the lists are empty.
+    pub lambda_2: Option<f64>,
+    /// The largest eigenvalue of Z, likewise.
+    pub lambda_max: Option<f64>,
+    /// The ends of the spectra of Z, W and U.
+    pub(crate) extremes: [Extremes; 3],
 }
 
 /// The timing of the iteration, if each operator starts as soon as its inputs have arrived.
@@ -151,9 +163,24 @@ pub fn analyze(parameters: &Parameters, options: &AnalyzeOptions) -> Result<Anal
             .unwrap_or_else(|| safe_steps(parameters).alpha),
     };
     let gamma = options.gamma.or(parameters.gamma());
-    let contraction = class(parameters, options)
-        .map(|class| contraction(parameters, alpha, gamma, &class, &options.observer))
-        .transpose()?;
+    let mut notes = Vec::from_iter(admission.note("this set"));
+    let found = class(parameters, options)
+        .map(|class| contraction(parameters, alpha, gamma, &class, &options.observer));
+    let contraction = match found.transpose() {
+        // Constants in the file are no request for the factor.
+        Err(error) if error.kind() == ErrorKind::Limit && !asks_for_contraction(options) => {
+            notes.push("the contraction factor is left out: its SDP is too large".into());
+            None
+        }
+        found => found?,
+    };
+    if (0..parameters.matrices().len()).any(|k| parameters.is_large(k)) {
+        notes.push(
+            "the set is large, so only the extreme eigenvalues that an iteration found are given, \
+             and the limit on gamma is a lower bound"
+                .into(),
+        );
+    }
 
     let gamma_limit = parameters.gamma_limit(alpha);
     let mut warnings = vec![];
@@ -171,7 +198,7 @@ pub fn analyze(parameters: &Parameters, options: &AnalyzeOptions) -> Result<Anal
         schedule: schedule(parameters, options.latency),
         traffic: traffic(parameters),
         contraction,
-        notes: Vec::from_iter(admission.note("this set")),
+        notes,
         warnings,
         is_valid: matches!(admission, Admission::Valid),
         is_gamma_given: gamma.is_some(),
@@ -189,6 +216,10 @@ fn check(options: &AnalyzeOptions) -> Result<()> {
     Ok(())
 }
 
+fn asks_for_contraction(options: &AnalyzeOptions) -> bool {
+    !options.mu.is_empty() || !options.lipschitz.is_empty() || options.class.is_some()
+}
+
 /// What the options assume of the operators. `None` if no constant is known.
 fn class(parameters: &Parameters, options: &AnalyzeOptions) -> Option<Class> {
     let structure = parameters.structure();
@@ -197,9 +228,7 @@ fn class(parameters: &Parameters, options: &AnalyzeOptions) -> Option<Class> {
     let is_stored = of_resolvents
         .chain(of_forwards)
         .any(|constant| constant.is_some());
-    let is_given =
-        !options.mu.is_empty() || !options.lipschitz.is_empty() || options.class.is_some();
-    (is_stored || is_given).then(|| Class {
+    (is_stored || asks_for_contraction(options)).then(|| Class {
         mu: options.mu.clone(),
         lipschitz: options.lipschitz.clone(),
         class: options.class,
@@ -208,7 +237,6 @@ fn class(parameters: &Parameters, options: &AnalyzeOptions) -> Option<Class> {
 
 fn spectra(parameters: &Parameters) -> Vec<Spectra> {
     let structure = parameters.structure();
-    let of = |x: &Matrix| spectrum::eigenvalues_on_complement(x).unwrap_or_default();
     let (firsts, classes) = parameters.distinct();
     let mut all: Vec<Spectra> = vec![];
     for (k, name) in structure.subvectors().iter().cloned().enumerate() {
@@ -221,16 +249,24 @@ fn spectra(parameters: &Parameters) -> Vec<Spectra> {
             continue;
         }
         let x = parameters.subvector(k);
-        let z = of(x.z());
-        let w = if x.w() == x.z() { z.clone() } else { of(x.w()) };
-        let betas = structure.betas(k);
-        let u = if betas.is_empty() {
-            vec![]
+        let of = |x: &SparseMatrix| eigenvalues(x, parameters.is_large(k));
+        let (z, of_z) = of(x.sparse_z());
+        let (w, of_w) = if x.sparse_w() == x.sparse_z() {
+            (z.clone(), of_z)
         } else {
-            of(&x.u(&betas))
+            of(x.sparse_w())
+        };
+        let betas = structure.betas(k);
+        let (u, of_u) = if betas.is_empty() {
+            (vec![], ZERO_SPECTRUM)
+        } else {
+            of(&x.sparse_u(&betas))
         };
         all.push(Spectra {
             name,
+            lambda_2: of_w.lambda_2,
+            lambda_max: of_z.lambda_max,
+            extremes: [of_z, of_w, of_u],
             z,
             w,
             u,
@@ -238,6 +274,25 @@ fn spectra(parameters: &Parameters) -> Vec<Spectra> {
         });
     }
     all
+}
+
+/// The ends of the spectrum of a U without forward steps.
+const ZERO_SPECTRUM: Extremes = Extremes {
+    lambda_2: Some(0.0),
+    lambda_max: Some(0.0),
+};
+
+/// Every eigenvalue on the complement of 1 unless the matrix `is_large`, and the extreme ones.
+fn eigenvalues(x: &SparseMatrix, is_large: bool) -> (Vec<f64>, Extremes) {
+    if is_large {
+        return (vec![], spectrum::extremes_by_iteration(x));
+    }
+    let values = spectrum::eigenvalues_on_complement(&x.dense()).unwrap_or_default();
+    let extremes = Extremes {
+        lambda_2: values.first().copied(),
+        lambda_max: values.last().copied(),
+    };
+    (values, extremes)
 }
 
 fn schedule(parameters: &Parameters, latency: f64) -> Schedule {

@@ -5,7 +5,7 @@ use std::path::Path;
 use cabra_formats::{ExportOptions, Format};
 use cabra_model::internal::SpecExt;
 use cabra_model::{Error, Matrices, Matrix, Parameters, Result, Spec};
-use cabra_verify::{Condition, VerifyOptions, verify};
+use cabra_verify::{Condition, VerifyOptions, verify_without_margins};
 
 /// More decimals than these say nothing about a double of ordinary size.
 const MOST_DECIMALS: usize = 30;
@@ -35,8 +35,11 @@ pub fn export_warnings(
     options: &ExportOptions,
 ) -> Result<Vec<String>> {
     let mut warnings = vec![];
-    if !verify(parameters, &VerifyOptions::default())?.is_valid() {
+    let report = verify_without_margins(parameters, &VerifyOptions::default())?;
+    if !report.failed().is_empty() {
         warnings.push("these parameters are not valid; `verify` says why".to_owned());
+    } else if !report.is_valid() {
+        warnings.push("these parameters could not be shown to be valid".to_owned());
     }
     warnings.extend(rounding_caveat(parameters, format, options)?);
     Ok(warnings)
@@ -85,7 +88,7 @@ fn rounding_caveat(
         )?);
     }
     let rounded = Parameters::new(parameters.structure().clone(), matrices)?;
-    let failed = verify(&rounded, &VerifyOptions::default())?.failed();
+    let failed = verify_without_margins(&rounded, &VerifyOptions::default())?.failed();
     if failed.is_empty() {
         return Ok(None);
     }

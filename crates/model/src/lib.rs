@@ -3,6 +3,7 @@
 //!
 //! Positions in this API count from 0. Files and messages count from 1, as the paper does.
 
+pub mod cholesky;
 mod components;
 mod copies;
 mod dense;
@@ -19,8 +20,10 @@ mod operator;
 mod order;
 mod parameters;
 mod pattern;
+pub mod pencil;
 mod relays;
 pub mod scaled;
+pub mod semidefinite;
 pub mod sparse;
 mod spec;
 pub mod spectrum;

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use crate::dense::Matrix;
 use crate::error::{Error, Result};
-use crate::scaled::Scaled;
+use crate::scaled::{Scaled, gram_fits};
 use crate::sparse::{SparseExt, SparseMatrix};
 
 /// One subvector's Z, W, K and Q.
@@ -190,8 +190,8 @@ pub trait MatricesExt: Sized {
     fn writes(&self) -> &SparseMatrix;
     /// Whether W is only the rounded product M'M.
     fn w_from_m(&self) -> bool;
-    /// U, however large or small it is.
-    fn scaled_u(&self, betas: &[f64]) -> Scaled;
+    /// U, however large or small it is, unless it has too many entries to be formed.
+    fn scaled_u(&self, betas: &[f64]) -> Option<Scaled>;
     /// W, however large or small it is. Where M stands in its place, the stored product may have
     /// underflowed.
     fn scaled_w(&self) -> Scaled;
@@ -234,15 +234,15 @@ impl MatricesExt for Matrices {
         self.w_from_m
     }
 
-    fn scaled_u(&self, betas: &[f64]) -> Scaled {
-        let gap = Scaled::of(&self.q().transpose()).minus(1.0, &Scaled::of(self.k()));
-        gap.gram(betas)
+    fn scaled_u(&self, betas: &[f64]) -> Option<Scaled> {
+        let gap = Scaled::of(&self.writes).minus(1.0, &Scaled::of(self.sparse_k()));
+        gram_fits(&gap.matrix).then(|| gap.gram(betas))
     }
 
     fn scaled_w(&self) -> Scaled {
-        match self.m() {
-            Some(m) if self.w_from_m => Scaled::of(m).gram(&vec![1.0; m.nrows()]),
-            _ => Scaled::of(self.w()),
+        match self.sparse_m() {
+            Some(m) if self.w_from_m => Scaled::of(m).gram(&vec![1.0; m.rows()]),
+            _ => Scaled::of(self.sparse_w()),
         }
     }
 

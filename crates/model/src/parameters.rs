@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::matrices::{Matrices, MatricesExt};
 use crate::sparse::SparseExt;
+use crate::spectrum::SMALL_ORDER;
 use crate::step_range::StepRange;
 use crate::structure::{Structure, StructureExt};
 use crate::text;
@@ -74,7 +75,8 @@ impl Parameters {
     /// there are none.
     ///
     /// The proof needs only Z - (alpha / 4) U ⪰ θ W and then allows gamma < 2θ, so this is never
-    /// below the paper's 2 - alpha / 2 for valid parameters.
+    /// below the paper's 2 - alpha / 2 for valid parameters. For a set that is too large for dense
+    /// matrices it is a lower bound on the supremum.
     pub fn gamma_limit(&self, alpha: f64) -> f64 {
         let limits = self.step_ranges().map(|range| range.gamma_limit(alpha));
         limits.fold(f64::INFINITY, f64::min)
@@ -132,6 +134,7 @@ impl Parameters {
         representatives.into_iter().map(|k| StepRange {
             matrices: self.subvector(k),
             betas: self.structure.betas(k),
+            is_large: self.is_large(k),
         })
     }
 }
@@ -151,6 +154,9 @@ pub trait ParametersExt: Sized {
     /// The first subvector of each class with equal matrices and betas, and every subvector's
     /// class.
     fn distinct(&self) -> (Vec<usize>, Vec<usize>);
+    /// Whether subvector `k`'s matrices must not be made dense. Their eigenvalues are then found by
+    /// iteration or left out, and the limits on the steps are lower bounds.
+    fn is_large(&self, k: usize) -> bool;
 }
 
 impl ParametersExt for Parameters {
@@ -189,6 +195,10 @@ impl ParametersExt for Parameters {
         // The paper's range holds for all valid parameters, so no rounding enters it.
         let is_in_papers_range = gamma < 2.0 - alpha / 2.0;
         is_in_range && (is_in_papers_range || gamma < limit - self.gamma_limit_error(alpha, limit))
+    }
+
+    fn is_large(&self, k: usize) -> bool {
+        self.structure.resolvents_of(k).len() > SMALL_ORDER && self.structure.check_dense().is_err()
     }
 
     fn distinct(&self) -> (Vec<usize>, Vec<usize>) {

@@ -38,16 +38,9 @@ pub fn extremes(x: &SparseMatrix) -> Option<Extremes> {
         return None;
     }
     if n > SMALL_ORDER {
-        let exponent = exponent_of(x.amax());
-        let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
-        let [lambda_2, lambda_max] = lanczos::least_and_largest(&symmetric_part(&near_one))
-            .map(|ritz| Some(times_power_of_two(ritz.converged()?, exponent)))
-            .map(|value| value.filter(|value| value.is_finite()));
-        if !fits_dense(n) || (lambda_2.is_some() && lambda_max.is_some()) {
-            return Some(Extremes {
-                lambda_2,
-                lambda_max,
-            });
+        let found = extremes_by_iteration(x);
+        if !fits_dense(n) || (found.lambda_2.is_some() && found.lambda_max.is_some()) {
+            return Some(found);
         }
     }
     let values = eigenvalues_on_complement(&x.dense())?;
@@ -55,6 +48,19 @@ pub fn extremes(x: &SparseMatrix) -> Option<Extremes> {
         lambda_2: values.first().copied(),
         lambda_max: values.last().copied(),
     })
+}
+
+/// Those that Lanczos's method finds within its limit of steps.
+pub fn extremes_by_iteration(x: &SparseMatrix) -> Extremes {
+    let exponent = exponent_of(x.amax());
+    let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
+    let [lambda_2, lambda_max] = lanczos::least_and_largest(&symmetric_part(&near_one))
+        .map(|ritz| Some(times_power_of_two(ritz.converged()?, exponent)))
+        .map(|value| value.filter(|value| value.is_finite()));
+    Extremes {
+        lambda_2,
+        lambda_max,
+    }
 }
 
 /// (X + X') / 2, for a matrix whose entries are far from overflow.

@@ -2,7 +2,6 @@
 
 use std::ops::ControlFlow;
 
-use cabra_model::internal::ParametersExt;
 use cabra_model::text::number;
 use cabra_model::{Error, Parameters, Progress, Result, Stage};
 
@@ -12,6 +11,7 @@ use crate::iteration::Iteration;
 use crate::options::RunOptions;
 use crate::problem::Problem;
 use crate::stall::Stall;
+use crate::steps;
 
 /// x'W x never rises while the steps are in range. This much growth over the first sweep's is
 /// divergence.
@@ -135,7 +135,7 @@ pub fn run_on<'a>(
         };
     }
 
-    let mut warnings = unmet_assumptions(parameters, &mut iteration)?;
+    let mut warnings = unmet_assumptions(parameters, options, &mut iteration)?;
     if ending.is_none() && options.tolerance > 0.0 {
         warnings.extend(stall.cause(options.tolerance, warnings.is_empty()));
     }
@@ -171,17 +171,13 @@ fn early_ending(residual: f64, disagreement_has_grown: bool, tolerance: f64) -> 
 }
 
 /// The assumptions of the convergence proof that this run did not meet.
-fn unmet_assumptions(parameters: &Parameters, iteration: &mut Iteration) -> Result<Vec<String>> {
-    let mut warnings = vec![];
-    let limit = parameters.gamma_limit(iteration.alpha);
-    if !parameters.admits(iteration.alpha, iteration.gamma, limit) {
-        warnings.push(format!(
-            "gamma = {} is outside the proven range (0, {}) for alpha = {}",
-            number(iteration.gamma),
-            number(limit),
-            number(iteration.alpha)
-        ));
-    }
+fn unmet_assumptions(
+    parameters: &Parameters,
+    options: &RunOptions,
+    iteration: &mut Iteration,
+) -> Result<Vec<String>> {
+    let taken = (iteration.alpha, iteration.gamma);
+    let mut warnings = Vec::from_iter(steps::range_warning(parameters, options, taken));
     let bounds = iteration.cocoercivity_bounds()?;
     for (step, bound) in parameters.structure().forwards().iter().zip(bounds) {
         if bound < step.beta * (1.0 - BETA_SLACK) {

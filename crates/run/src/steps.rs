@@ -1,8 +1,9 @@
 //! The default steps alpha and gamma.
 
-use cabra_model::internal::ParametersExt;
+use cabra_model::internal::{MatricesExt, ParametersExt, SparseExt};
+use cabra_model::scaled::Scaled;
 use cabra_model::text::{number, rounded};
-use cabra_model::{Error, Parameters, Result, spectrum};
+use cabra_model::{Error, Parameters, Result, pencil};
 
 use crate::options::RunOptions;
 
@@ -67,6 +68,28 @@ pub fn from_options(parameters: &Parameters, options: &RunOptions) -> Result<(f6
     Ok((alpha, gamma))
 }
 
+/// A warning for a run with these options, if the steps that it took are not proven.
+pub fn range_warning(
+    parameters: &Parameters,
+    options: &RunOptions,
+    (alpha, gamma): (f64, f64),
+) -> Option<String> {
+    // A default gamma was taken from its limit, which need not be found again.
+    let is_from_limit = options.gamma.or(parameters.gamma()).is_none() && gamma != MODEST_GAMMA;
+    if is_from_limit && parameters.admits(alpha, gamma, gamma / SAFE_SHARE) {
+        return None;
+    }
+    let limit = parameters.gamma_limit(alpha);
+    (!parameters.admits(alpha, gamma, limit)).then(|| {
+        format!(
+            "gamma = {} is outside the proven range (0, {}) for alpha = {}",
+            number(gamma),
+            number(limit),
+            number(alpha)
+        )
+    })
+}
+
 /// The default alpha for valid parameters.
 fn usual_alpha(parameters: &Parameters) -> f64 {
     let natural = if parameters.structure().forwards().is_empty() {
@@ -98,8 +121,8 @@ fn gamma_in_range(parameters: &Parameters, alpha: f64) -> Option<f64> {
 
 /// The mean of the diagonal entries of every subvector's Z.
 fn mean_diagonal(parameters: &Parameters) -> f64 {
-    let trace: f64 = parameters.matrices().map(|x| x.z().trace()).sum();
-    let order: usize = parameters.matrices().map(|x| x.z().nrows()).sum();
+    let trace: f64 = parameters.matrices().map(|x| x.sparse_z().trace()).sum();
+    let order: usize = parameters.matrices().map(|x| x.sparse_z().rows()).sum();
     trace / order as f64
 }
 
@@ -110,14 +133,15 @@ fn ample_slack(parameters: &Parameters) -> Option<f64> {
     let mut multiple: f64 = 0.0;
     for k in representatives {
         let matrices = parameters.subvector(k);
-        let z = matrices.z();
-        let u = matrices.u(&parameters.structure().betas(k));
+        let z = Scaled::of(matrices.sparse_z());
+        let u = matrices.scaled_u(&parameters.structure().betas(k))?;
         // The diagonals settle most cases without an eigenvalue.
-        let diagonal_has_slack = (0..z.nrows()).all(|s| AMPLE_SLACK * u[(s, s)] < z[(s, s)]);
-        if !diagonal_has_slack {
+        let u_in_units_of_z = u.in_units(z.exponent);
+        let has_slack = |s: usize| AMPLE_SLACK * u_in_units_of_z.at(s, s) < z.matrix.at(s, s);
+        if !(0..z.matrix.rows()).all(has_slack) {
             return None;
         }
-        multiple = multiple.max(spectrum::relative(&u, z)?.pop()?);
+        multiple = multiple.max(pencil::factor_to_dominate(&z, &u, parameters.is_large(k))?);
     }
     (multiple < 1.0 / AMPLE_SLACK).then(|| 1.0 / multiple)
 }

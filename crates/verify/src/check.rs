@@ -68,7 +68,7 @@ pub enum Status {
     Holds,
     /// It does not.
     Fails,
-    /// A proof could not settle it within its limit of work.
+    /// It could not be settled within the limits on work.
     Undecided,
 }
 
@@ -91,14 +91,37 @@ pub struct Check {
     pub mend: Option<String>,
 }
 
+/// Why a check was left open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// Floating point cannot prove it, and exact arithmetic is too much work.
+    NoSlack,
+    /// The signs do not settle it, and the Cholesky factor has too many entries.
+    Fill,
+    /// U or M'M has too many entries.
+    DenseProduct,
+}
+
 impl Check {
-    /// The same check, as one that a proof left open.
-    pub(crate) fn undecided(self) -> Self {
-        let explained = self.fails(
-            "there is no slack for a floating-point proof, \
-             and exact arithmetic passed its limit of work",
-            "`repair` adds a little slack, which can be proved",
-        );
+    /// The same check, as one that was left open.
+    pub(crate) fn undecided(self, obstacle: Obstacle) -> Self {
+        let explained = match obstacle {
+            Obstacle::NoSlack => self.fails(
+                "there is no slack for a floating-point proof, \
+                 and exact arithmetic passed its limit of work",
+                "`repair` adds a little slack, which can be proved",
+            ),
+            Obstacle::Fill => self.fails(
+                "the matrix has a positive entry off its diagonal, \
+                 and its Cholesky factor would have too many entries",
+                "a set of any size is proved if W, Z - W and Z - U have no positive entry \
+                 off their diagonals",
+            ),
+            Obstacle::DenseProduct => self.fails(
+                "the rows of Q' - K or of M are so long that U or M'M has too many entries",
+                "let each forward step, and each row of M, involve fewer resolvents",
+            ),
+        };
         Self {
             status: Status::Undecided,
             ..explained

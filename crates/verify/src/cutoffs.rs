@@ -1,6 +1,6 @@
 //! The condition that each forward step reads only before it writes.
 
-use cabra_model::internal::{MatricesExt, StructureExt};
+use cabra_model::internal::{MatricesExt, SparseExt, StructureExt};
 use cabra_model::text::number;
 use cabra_model::{Forward, Parameters};
 
@@ -95,7 +95,7 @@ impl Step<'_> {
         let structure = self.parameters.structure();
         let k = entry.subvector;
         let s = structure.row(entry.resolvent, k);
-        let weight = number(self.parameters.subvector(k).k()[(self.row(k), s)]);
+        let weight = number(self.parameters.subvector(k).sparse_k().at(self.row(k), s));
         let y = &structure.subvectors()[k];
         let a = &structure.resolvents()[entry.resolvent].name;
         let b = &self.forward.name;
@@ -106,7 +106,7 @@ impl Step<'_> {
         let structure = self.parameters.structure();
         let k = entry.subvector;
         let s = structure.row(entry.resolvent, k);
-        let weight = number(self.parameters.subvector(k).q()[(s, self.row(k))]);
+        let weight = number(self.parameters.subvector(k).sparse_q().at(s, self.row(k)));
         let y = &structure.subvectors()[k];
         let a = &structure.resolvents()[entry.resolvent].name;
         let b = &self.forward.name;
@@ -117,8 +117,8 @@ impl Step<'_> {
     fn mend_of_order(&self) -> &'static str {
         let writes_before_all_reads = |&k: &usize| {
             let x = self.parameters.subvector(k);
-            let last_write = x.q().column(self.row(k)).iter().rposition(|&q| q != 0.0);
-            let first_read = x.k().row(self.row(k)).iter().position(|&k| k != 0.0);
+            let last_write = x.writes().row_slices(self.row(k)).0.last();
+            let first_read = x.sparse_k().row_slices(self.row(k)).0.first();
             last_write < first_read
         };
         if self.forward.uses.iter().all(writes_before_all_reads) {

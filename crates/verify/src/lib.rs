@@ -15,6 +15,7 @@ mod steps;
 mod subject;
 mod sums;
 mod verdict;
+mod witness;
 
 pub use check::{Check, Condition, Status};
 pub use cutoffs::check_cutoffs;
@@ -25,7 +26,7 @@ pub use pattern::check_pattern;
 pub use report::Report;
 pub use rescale::Rescaling;
 pub use steps::Convergence;
-pub use verdict::verify;
+pub use verdict::{verify, verify_without_margins};
 
 /// Methods that this project's crates share, but that the `cabra` library does not offer or
 /// promise.

@@ -1,10 +1,10 @@
 //! The settings of a verification.
 
-use cabra_model::{Observer, Parameters};
+use cabra_model::{Observer, Parameters, semidefinite};
 
 /// The default tolerance, relative to the matrices' scale. It is far above rounding error, and far
 /// below a typed digit.
-pub const DEFAULT_TOLERANCE: f64 = 1e-9;
+pub const DEFAULT_TOLERANCE: f64 = semidefinite::DEFAULT_TOLERANCE;
 
 /// How to verify.
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub struct VerifyOptions {
     pub gamma: Option<f64>,
     /// Watches a proof, and can stop it.
     pub observer: Observer,
+    /// Whether to find the margin of an inequality that is known to hold without it.
+    pub(crate) needs_margins: bool,
 }
 
 impl Default for VerifyOptions {
@@ -31,6 +33,7 @@ impl Default for VerifyOptions {
             alpha: None,
             gamma: None,
             observer: Observer::default(),
+            needs_margins: true,
         }
     }
 }

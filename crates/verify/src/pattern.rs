@@ -1,8 +1,8 @@
 //! The condition that the matrices are zero wherever the graph, blocks or cutoffs require it.
 
-use cabra_model::internal::MatricesExt;
+use cabra_model::internal::{MatricesExt, SparseExt, StructureExt};
 use cabra_model::text::{list, number};
-use cabra_model::{Matrices, Matrix, Observer, Parameters, Pattern, Structure};
+use cabra_model::{Matrices, Observer, Parameters, SparseMatrix, Structure};
 
 use crate::check::{Check, CheckExt, Condition};
 use crate::exact;
@@ -64,60 +64,77 @@ impl Rules<'_> {
 
     /// The forbidden entries of subvector `k`, such as "Z[A1, A3] = -1 in y1".
     fn faults(&self, k: usize, x: &Matrices) -> Vec<String> {
-        let free = Pattern::new(self.allowed, self.block_of, k);
-        let mut used = Pattern::of(x);
-        if let Some(m) = x.m()
-            && x.w_from_m()
-            && self.tolerance == 0.0
-        {
+        let links_of_w = match x.sparse_m() {
             // Rounding may have added a link to the product M'M, or lost one.
-            used.w = exact::links_of_factor(m, self.observer);
-        }
-
-        let resolvents = self.allowed.resolvent_names(k);
-        let forwards = self.allowed.forward_names(k);
+            Some(m) if x.w_from_m() && self.tolerance == 0.0 => {
+                exact::links_of_factor(m, self.observer)
+            }
+            _ => x.sparse_w().links(),
+        };
+        let users = self.allowed.resolvents_of(k);
+        let resolvent = |s: usize| &self.allowed.resolvents()[users[s]];
         let subvector = &self.allowed.subvectors()[k];
         let fault = |name: &str, row: &str, column: &str, value: f64| {
             format!("{name}[{row}, {column}] = {} in {subvector}", number(value))
         };
+
         let mut faults = vec![];
-        for (r, c) in self.forbidden_links(x.z(), &used.z, &free.z) {
-            faults.push(fault("Z", resolvents[r], resolvents[c], x.z()[(r, c)]));
-        }
-        for (r, c) in self.forbidden_links(x.w(), &used.w, &free.w) {
-            faults.push(fault("W", resolvents[r], resolvents[c], x.w()[(r, c)]));
-        }
-        for (t, forward) in forwards.iter().enumerate() {
-            for (s, resolvent) in resolvents.iter().enumerate() {
-                let read = x.k()[(t, s)];
-                if read.abs() > self.tolerance && free.reads[t].binary_search(&s).is_err() {
-                    faults.push(fault("K", forward, resolvent, read));
+        // Z is zero inside a block, and W between blocks that are not neighbours.
+        let matrices = [
+            ("Z", x.sparse_z(), x.sparse_z().links(), 1..=usize::MAX),
+            ("W", x.sparse_w(), links_of_w, 0..=1),
+        ];
+        for (name, matrix, links, allowed_apart) in matrices {
+            for (r, c) in self.significant(matrix, links) {
+                let (a, b) = (resolvent(r), resolvent(c));
+                let apart = |block: &[usize]| block[users[r]].abs_diff(block[users[c]]);
+                let blocks_apart = self.block_of.map_or(1, apart);
+                if !(allowed_apart.contains(&blocks_apart) && self.may_talk(&a.node, &b.node)) {
+                    faults.push(fault(name, &a.name, &b.name, matrix.at(r, c)));
                 }
-                let write = x.q()[(s, t)];
-                if write.abs() > self.tolerance && free.writes[t].binary_search(&s).is_err() {
-                    faults.push(fault("Q", resolvent, forward, write));
+            }
+        }
+        for (t, &j) in self.allowed.forwards_of(k).iter().enumerate() {
+            let step = &self.allowed.forwards()[j];
+            let involved = [x.sparse_k(), x.writes()].map(|weights| weights.row_slices(t).0);
+            let mut involved = involved.concat();
+            involved.sort_unstable();
+            involved.dedup();
+            for s in involved {
+                let a = resolvent(s);
+                let is_near = self.may_talk(&step.node, &a.node);
+                let may_read = is_near && step.cutoff.is_none_or(|cutoff| users[s] < cutoff);
+                let may_write = is_near && step.cutoff.is_none_or(|cutoff| users[s] >= cutoff);
+                let read = x.sparse_k().at(t, s);
+                if read.abs() > self.tolerance && !may_read {
+                    faults.push(fault("K", &step.name, &a.name, read));
+                }
+                let write = x.writes().at(t, s);
+                if write.abs() > self.tolerance && !may_write {
+                    faults.push(fault("Q", &a.name, &step.name, write));
                 }
             }
         }
         faults
     }
 
-    /// The links of `x` that are `used` beyond the tolerance, but are not `free`.
-    fn forbidden_links(
-        &self,
-        x: &Matrix,
-        used: &[(usize, usize)],
-        free: &[(usize, usize)],
-    ) -> Vec<(usize, usize)> {
-        let floor = self.tolerance * x.amax();
-        let mut forbidden = vec![];
-        for &(r, c) in used {
-            // Without a tolerance a used link counts even if its stored entry has underflowed.
-            let counts = self.tolerance == 0.0 || x[(r, c)].abs().max(x[(c, r)].abs()) > floor;
-            if counts && free.binary_search(&(r, c)).is_err() {
-                forbidden.push((r, c));
-            }
+    /// Whether the graph lets an operator on one node talk to a resolvent on another. Without a
+    /// graph or a node of its own, it may talk to all.
+    fn may_talk(&self, own: &Option<String>, other: &Option<String>) -> bool {
+        let (Some(network), Some(own)) = (self.allowed.network(), self.allowed.site(own)) else {
+            return true;
+        };
+        let other = self.allowed.site(other);
+        other.is_some_and(|other| network.joins(own, other))
+    }
+
+    /// The links at which `x` is beyond the tolerance.
+    fn significant(&self, x: &SparseMatrix, mut links: Vec<(usize, usize)>) -> Vec<(usize, usize)> {
+        // Without a tolerance a link counts even if its stored entry has underflowed.
+        if self.tolerance != 0.0 {
+            let floor = self.tolerance * x.amax();
+            links.retain(|&(r, c)| x.at(r, c).abs().max(x.at(c, r).abs()) > floor);
         }
-        forbidden
+        links
     }
 }

@@ -7,7 +7,7 @@
 
 use cabra_model::internal::{MatricesExt, ParametersExt};
 use cabra_model::scaled::{Scaled, exactly_scaled, times_power_of_two};
-use cabra_model::{Matrices, Parameters, spectrum};
+use cabra_model::{Matrices, Parameters, pencil, spectrum};
 
 use crate::check::{Check, Condition, Status};
 use crate::examine::check_matrices;
@@ -74,7 +74,8 @@ pub fn is_dominance(condition: Condition) -> bool {
     matches!(condition, Condition::ZDominatesW | Condition::ZDominatesU)
 }
 
-/// The rescaling nearest to none whose result passes every check.
+/// The rescaling nearest to none whose result passes every check. For a large set, it is the nearest
+/// that the bounds on the factors give.
 ///
 /// `checks` are those of the matrices as they are. A search that the observer stops finds nothing.
 pub fn find(
@@ -107,10 +108,11 @@ fn valid_exponents(
     // A tolerance would let a singular Z dominate any W that is small enough.
     let judge = VerifyOptions {
         exact: options.exact || needs.is_nearly_singular,
+        needs_margins: false,
         ..options.clone()
     };
     // M takes the square root of W's factor, which must then be a power of four.
-    let has_m = parameters.matrices().any(|x| x.m().is_some());
+    let has_m = parameters.matrices().any(|x| x.sparse_m().is_some());
     let stride = if has_m { 2 } else { 1 };
     let doublings_for = |condition: Condition, factor: f64| {
         if !unmet.contains(&condition) {
@@ -168,12 +170,19 @@ impl Needs {
         let (representatives, _) = parameters.distinct();
         for k in representatives {
             let x = parameters.subvector(k);
-            let z = Scaled::of(x.z());
-            let u = x.scaled_u(&parameters.structure().betas(k));
-            needs.for_u = needs.for_u.max(z.factor_to_dominate(&u)?);
-            needs.for_w = needs.for_w.max(z.factor_to_dominate(&x.scaled_w())?);
-            let values = spectrum::eigenvalues_on_complement(&z.matrix)?;
-            needs.is_nearly_singular |= values[0] <= DEFAULT_TOLERANCE * values[values.len() - 1];
+            let is_large = parameters.is_large(k);
+            let z = Scaled::of(x.sparse_z());
+            let factor_for = |lower: &Scaled| pencil::factor_to_dominate(&z, lower, is_large);
+            let betas = parameters.structure().betas(k);
+            if !betas.is_empty() {
+                needs.for_u = needs.for_u.max(factor_for(&x.scaled_u(&betas)?)?);
+            }
+            needs.for_w = needs.for_w.max(factor_for(&x.scaled_w())?);
+            // A large set's factor comes from signs or a factorisation, with no tolerance.
+            if !is_large {
+                let ends = spectrum::extremes(&z.matrix)?;
+                needs.is_nearly_singular |= ends.lambda_2? <= DEFAULT_TOLERANCE * ends.lambda_max?;
+            }
         }
         (needs.for_u.is_finite() && needs.for_w.is_finite()).then_some(needs)
     }
@@ -182,14 +191,15 @@ impl Needs {
 /// Z × 2^`z_exponent` and W × 2^`w_exponent` in every subvector, if that is exact.
 fn rescaled(parameters: &Parameters, z_exponent: i32, w_exponent: i32) -> Option<Parameters> {
     let rescale = |x: &Matrices| {
-        let z = exactly_scaled(x.z(), z_exponent)?;
-        let w = exactly_scaled(x.w(), w_exponent)?;
-        let matrices = Matrices::new(z, w, x.k().clone(), x.q().clone()).ok()?;
-        let Some(m) = x.m() else {
+        let z = exactly_scaled(x.sparse_z(), z_exponent)?;
+        let w = exactly_scaled(x.sparse_w(), w_exponent)?;
+        let matrices =
+            Matrices::from_sparse(z, w, x.sparse_k().clone(), x.sparse_q().clone()).ok()?;
+        let Some(m) = x.sparse_m() else {
             return Some(matrices);
         };
         let m = exactly_scaled(m, w_exponent / 2)?;
-        matrices.with_m(m, x.w_from_m()).ok()
+        matrices.with_sparse_m(m, x.w_from_m()).ok()
     };
     let matrices = parameters.matrices().map(rescale).collect::<Option<_>>()?;
     Parameters::new(parameters.structure().clone(), matrices).ok()

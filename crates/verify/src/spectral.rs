@@ -3,25 +3,22 @@
 //! Eigenvalues are found with each matrix's power of two taken out, so a verdict does not depend
 //! on the scale. The only error here is a cancellation.
 
-use cabra_model::internal::MatricesExt;
-use cabra_model::scaled::{Scaled, times_power_of_two};
-use cabra_model::text::{self, list, number, rounded};
-use cabra_model::{Matrix, Pattern, Result, components, spectrum};
+use cabra_model::internal::{MatricesExt, SparseExt};
+use cabra_model::lanczos::{self, Ritz};
+use cabra_model::scaled::Scaled;
+use cabra_model::semidefinite::{self, Finding, is_diagonally_dominant};
+use cabra_model::spectrum::{self, SMALL_ORDER};
+use cabra_model::{Result, SparseMatrix, components, text};
 use rayon::prelude::*;
 
-use crate::check::{Check, CheckExt, Condition, Status};
-use crate::exact::{self, Effort, Inequality};
-use crate::mixing::{is_mixing_matrix, mixing_mend};
+use crate::check::{Check, CheckExt, Condition, Obstacle};
+use crate::exact::{self, Effort, Inequality, Verdict};
 use crate::options::DEFAULT_TOLERANCE;
 use crate::subject::Subject;
+use crate::witness::{connection_mend, dominance_mend, main_operators, scaled_number};
 
-/// A mend's factor has this many digits, so that it is easy to type.
-const FACTOR_DIGITS: usize = 4;
-/// A factor that passes a round number by this share does so only through rounding error.
-const FACTOR_ROUNDING: f64 = 1e-12;
-/// A witness names the operators whose entry of the eigenvector is at least this share of the
-/// largest. The others hold under a tenth as much of its square.
-const CARRIER_SHARE: f64 = 0.3;
+/// The least tolerance for a large matrix, whose eigenvalues are not found more accurately.
+const LEAST_TOLERANCE: f64 = 1e-13;
 
 pub fn check(subject: &Subject) -> Result<Vec<Check>> {
     // A proof of an inequality rests on exact symmetry and sums. Without them the set is invalid
@@ -41,16 +38,83 @@ pub fn check(subject: &Subject) -> Result<Vec<Check>> {
     inequalities.par_iter().map(judge).collect()
 }
 
+/// The least eigenvalue of a matrix on the complement of 1, as far as it was found.
+enum Least {
+    Dense(f64),
+    /// It has converged, unless the matrix is large.
+    Iterated(Ritz),
+}
+
+impl Least {
+    /// That of a symmetric matrix, or `None` if the dense eigensolver fails.
+    fn of(x: &SparseMatrix, is_large: bool) -> Option<Self> {
+        // Z = W is common, and needs no work.
+        if x.nnz() == 0 {
+            return Some(Self::Dense(0.0));
+        }
+        if x.rows() > SMALL_ORDER {
+            let ritz = lanczos::least(x);
+            if ritz.has_converged || is_large {
+                return Some(Self::Iterated(ritz));
+            }
+        }
+        let values = spectrum::eigenvalues_on_complement(&x.dense())?;
+        Some(Self::Dense(values[0]))
+    }
+
+    /// The eigenvalue if it is known, and otherwise a value above it.
+    fn upper_bound(&self) -> f64 {
+        match self {
+            Self::Dense(value) => *value,
+            Self::Iterated(ritz) => ritz.value,
+        }
+    }
+
+    fn is_known(&self) -> bool {
+        !matches!(self, Self::Iterated(ritz) if !ritz.has_converged)
+    }
+
+    /// A unit vector on which `x` takes that value.
+    fn vector(&self, x: &SparseMatrix) -> Option<Vec<f64>> {
+        match self {
+            Self::Iterated(ritz) => Some(ritz.vector(x)),
+            Self::Dense(_) if x.nnz() == 0 && x.rows() > SMALL_ORDER => None,
+            Self::Dense(_) => {
+                let (_, vectors) = spectrum::eigenpairs_on_complement(&x.dense())?;
+                Some(vectors.column(0).iter().copied().collect())
+            }
+        }
+    }
+
+    /// The value in words, for a matrix in units of 2^`exponent`.
+    fn describe(&self, kind: &str, exponent: i32) -> String {
+        let value = scaled_number(self.upper_bound(), exponent);
+        if self.is_known() {
+            format!("the {kind} {value}")
+        } else {
+            format!("an eigenvalue below {value}")
+        }
+    }
+}
+
 /// Decides an inequality exactly.
-fn decide(subject: &Subject, inequality: Inequality) -> Result<Status> {
-    let status = inequality.decide(
-        subject.matrices,
-        &subject.betas,
-        Effort::Full,
-        subject.observer,
-    );
+fn decide(subject: &Subject, inequality: Inequality, suspect: Option<Vec<f64>>) -> Result<Verdict> {
+    let Subject {
+        matrices, observer, ..
+    } = subject;
+    let verdict = inequality.decide(matrices, &subject.betas, suspect, Effort::Full, observer);
+    observer.check()?;
+    Ok(verdict)
+}
+
+/// The verdict of a test in floating point.
+fn verdict_of(subject: &Subject, finding: Finding) -> Result<Verdict> {
     subject.observer.check()?;
-    Ok(status)
+    Ok(match finding {
+        Finding::Holds => Verdict::Holds,
+        Finding::Fails(vector) => Verdict::Fails(Some(vector)),
+        Finding::Unknown => Verdict::Undecided(Obstacle::Fill),
+    })
 }
 
 fn without_eigenvalues(subject: &Subject, condition: Condition) -> Check {
@@ -62,17 +126,29 @@ fn without_eigenvalues(subject: &Subject, condition: Condition) -> Check {
 
 /// Checks that W is positive definite on the complement of 1.
 fn connected(subject: &Subject, is_provable: bool) -> Result<Check> {
-    let w = subject.matrices.scaled_w();
-    let n = w.matrix.nrows();
-    let Some(values) = spectrum::eigenvalues_on_complement(&w.matrix) else {
+    let Scaled { matrix, exponent } = subject.matrices.scaled_w();
+    let w = spectrum::symmetric_part(&matrix);
+    let groups = groups_of_w(subject);
+    let has_signs_of_laplacian = w.entries().all(|(a, b, value)| a == b || value < 0.0)
+        && is_diagonally_dominant(&w, DEFAULT_TOLERANCE);
+    let has_stored_signs = is_provable && !subject.matrices.w_from_m();
+    let is_settled =
+        has_signs_of_laplacian && groups.len() == 1 && (has_stored_signs || subject.is_large);
+    if is_settled && !subject.needs_margins && !subject.exact {
+        return Ok(subject.holds(Condition::WConnected, None));
+    }
+
+    let Some((least, size)) = least_and_size(&w, subject.is_large) else {
         return Ok(without_eigenvalues(subject, Condition::WConnected));
     };
-    let least = values[0];
-    let size = least.abs().max(values[n - 2].abs());
-    let margin = if size > 0.0 { least / size } else { 0.0 };
-    let check = subject.holds(Condition::WConnected, Some(margin));
-
-    let groups = groups_of_w(subject);
+    let is_known = least.is_known() && size.is_some();
+    let size = size.unwrap_or_else(|| w.amax());
+    let margin = if size > 0.0 {
+        least.upper_bound() / size
+    } else {
+        0.0
+    };
+    let check = subject.holds(Condition::WConnected, is_known.then_some(margin));
     if groups.len() > 1 {
         let groups = text::groups(&groups, &subject.resolvents);
         let witness = format!("W falls into groups that are not connected: {groups}");
@@ -81,38 +157,64 @@ fn connected(subject: &Subject, is_provable: bool) -> Result<Check> {
 
     // This inequality is strict, so a wider tolerance must not make it harder. Only rounding
     // error counts.
-    let noise = spectrum::ROUNDINGS_PER_ROW * n as f64 * f64::EPSILON;
-    let needs_proof = margin > -DEFAULT_TOLERANCE && (subject.exact || margin <= noise);
-    let status = if is_provable && needs_proof {
-        decide(subject, Inequality::WConnected)?
-    } else if margin > noise {
-        Status::Holds
+    let noise = spectrum::ROUNDINGS_PER_ROW * w.rows() as f64 * f64::EPSILON;
+    let is_clearly_positive = least.is_known() && margin > noise;
+    let verdict = if margin <= -DEFAULT_TOLERANCE {
+        Verdict::Fails(None)
+    } else if is_provable && subject.exact {
+        decide(subject, Inequality::WConnected, None)?
+    } else if is_clearly_positive || is_settled {
+        Verdict::Holds
+    } else if is_provable {
+        decide(subject, Inequality::WConnected, None)?
+    } else if least.is_known() {
+        Verdict::Fails(None)
     } else {
-        Status::Fails
+        verdict_of(subject, semidefinite::is_definite(&w, subject.observer))?
     };
-    if status == Status::Holds {
-        return Ok(check);
-    }
-    if status == Status::Undecided && subject.exact {
-        return Ok(check.undecided());
-    }
+    let found = match verdict {
+        Verdict::Holds => return Ok(check),
+        Verdict::Undecided(obstacle) if subject.exact || !least.is_known() => {
+            return Ok(check.undecided(obstacle));
+        }
+        Verdict::Undecided(_) => None,
+        Verdict::Fails(vector) => vector,
+    };
 
-    let fault = if margin < -noise {
-        let value = scaled_number(least, w.exponent);
-        format!("the negative eigenvalue {value}")
+    let (fault, vector) = if margin < -noise {
+        let fault = least.describe("negative eigenvalue", exponent);
+        (fault, least.vector(&w))
+    } else if least.is_known() {
+        ("a second null vector".into(), least.vector(&w))
     } else {
-        "a second null vector".into()
+        ("a second eigenvalue that is not positive".into(), found)
     };
-    let witness = format!("W has {fault}{}", carriers(subject, &w.matrix));
+    let witness = format!("W has {fault}{}", main_operators(subject, vector));
     Ok(check.fails(witness, connection_mend(subject)))
+}
+
+/// The least eigenvalue of a symmetric matrix and, if it was found, the largest size of any.
+fn least_and_size(x: &SparseMatrix, is_large: bool) -> Option<(Least, Option<f64>)> {
+    if x.rows() > SMALL_ORDER {
+        let [least, largest] = lanczos::least_and_largest(x);
+        if is_large || (least.has_converged && largest.has_converged) {
+            let size = largest
+                .converged()
+                .map(|largest| largest.abs().max(least.value.abs()));
+            return Some((Least::Iterated(least), size));
+        }
+    }
+    let values = spectrum::eigenvalues_on_complement(&x.dense())?;
+    let size = values[0].abs().max(values.last()?.abs());
+    Some((Least::Dense(values[0]), Some(size)))
 }
 
 /// The groups of resolvents that W's links connect.
 fn groups_of_w(subject: &Subject) -> Vec<Vec<usize>> {
     let x = subject.matrices;
-    let n = x.w().nrows();
-    let groups = components(n, Pattern::of(x).w);
-    match x.m() {
+    let n = x.sparse_w().rows();
+    let groups = components(n, x.sparse_w().entries().map(|(a, b, _)| (a, b)));
+    match x.sparse_m() {
         // The rounded product M'M may have lost a link to underflow.
         Some(m) if x.w_from_m() && groups.len() > 1 => {
             components(n, exact::links_of_factor(m, subject.observer))
@@ -121,143 +223,84 @@ fn groups_of_w(subject: &Subject) -> Vec<Vec<usize>> {
     }
 }
 
-fn connection_mend(subject: &Subject) -> String {
-    if is_mixing_matrix(subject.matrices.w()) {
-        return mixing_mend("W");
-    }
-    "weaken the positive entries off W's diagonal, or strengthen the negative ones".into()
-}
-
 /// Checks Z ⪰ W or Z ⪰ U.
 fn dominates(subject: &Subject, inequality: Inequality, is_provable: bool) -> Result<Check> {
     let x = subject.matrices;
-    let z = Scaled::of(x.z());
+    let condition = inequality.condition();
     let (name, lower) = match inequality {
-        Inequality::ZDominatesW => ("W", x.scaled_w()),
+        Inequality::ZDominatesW => ("W", Some(x.scaled_w())),
         _ => ("U", x.scaled_u(&subject.betas)),
     };
-    let gap = z.minus(1.0, &lower);
-    let Some(least) = least_eigenvalue(&gap.matrix) else {
-        return Ok(without_eigenvalues(subject, inequality.condition()));
+    let Some(lower) = lower else {
+        return Ok(subject
+            .holds(condition, None)
+            .undecided(Obstacle::DenseProduct));
     };
-    let size = |x: &Scaled| times_power_of_two(x.matrix.amax(), x.exponent - gap.exponent);
-    let margin = if least == 0.0 {
-        0.0
-    } else {
-        least / size(&z).max(size(&lower))
-    };
-    let check = subject.holds(inequality.condition(), Some(margin));
+    let z = Scaled::of(x.sparse_z());
+    let Scaled { matrix, exponent } = z.minus(1.0, &lower);
+    let gap = spectrum::symmetric_part(&matrix);
+    let size = z.size_in(exponent).max(lower.size_in(exponent));
 
     // In a proof, an eigenvalue may refute the inequality only if it is far past rounding error.
     let tolerance = if subject.exact {
         DEFAULT_TOLERANCE
+    } else if subject.is_large {
+        subject.tolerance.max(LEAST_TOLERANCE)
     } else {
         subject.tolerance
     };
-    let status = if margin < -tolerance {
-        Status::Fails
-    } else if subject.exact && is_provable {
-        decide(subject, inequality)?
-    } else {
-        Status::Holds
+    let slack = tolerance * size;
+    let needs_proof = subject.exact && is_provable;
+    let holds_by_signs = || {
+        is_diagonally_dominant(&gap, slack)
+            || (inequality == Inequality::ZDominatesW
+                && dominates_sum(subject, &gap, exponent, slack))
     };
-    Ok(match status {
-        Status::Holds => check,
-        Status::Undecided => check.undecided(),
-        Status::Fails => {
-            let fault = negative_eigenvalue(subject, &gap, least);
-            let mend = dominance_mend(subject, inequality, z.factor_to_dominate(&lower));
-            check.fails(format!("Z - {name} has {fault}"), mend)
+    if !subject.needs_margins && !needs_proof && holds_by_signs() {
+        return Ok(subject.holds(condition, None));
+    }
+
+    let Some(least) = Least::of(&gap, subject.is_large) else {
+        return Ok(without_eigenvalues(subject, condition));
+    };
+    let value = least.upper_bound();
+    let margin = if value == 0.0 { 0.0 } else { value / size };
+    let check = subject.holds(condition, least.is_known().then_some(margin));
+    let verdict = match &least {
+        Least::Dense(_) if margin < -tolerance => Verdict::Fails(None),
+        Least::Dense(_) if needs_proof => decide(subject, inequality, None)?,
+        Least::Dense(_) => Verdict::Holds,
+        Least::Iterated(ritz) if needs_proof => {
+            let is_suspect = value < -LEAST_TOLERANCE;
+            decide(subject, inequality, is_suspect.then(|| ritz.vector(&gap)))?
         }
-    })
-}
+        Least::Iterated(_) if holds_by_signs() => Verdict::Holds,
+        Least::Iterated(ritz) => verdict_of(
+            subject,
+            semidefinite::within(&gap, slack, ritz, subject.observer),
+        )?,
+    };
+    let found = match verdict {
+        Verdict::Holds => return Ok(check),
+        Verdict::Undecided(obstacle) => return Ok(check.undecided(obstacle)),
+        Verdict::Fails(vector) => vector.filter(|_| subject.is_large),
+    };
 
-/// The least eigenvalue on the complement of 1.
-fn least_eigenvalue(x: &Matrix) -> Option<f64> {
-    // Z = W is common, and needs no work.
-    if x.amax() == 0.0 {
-        return Some(0.0);
-    }
-    spectrum::eigenvalues_on_complement(x)?.first().copied()
-}
-
-/// Words for the negative eigenvalue of `gap`, whose computed value is `least`.
-fn negative_eigenvalue(subject: &Subject, gap: &Scaled, least: f64) -> String {
-    if least < 0.0 {
-        let value = scaled_number(least, gap.exponent);
-        format!("the eigenvalue {value}{}", carriers(subject, &gap.matrix))
+    let (fault, vector) = if value < 0.0 {
+        let vector = found.or_else(|| least.vector(&gap));
+        (least.describe("eigenvalue", exponent), vector)
+    } else if least.is_known() {
+        let fault = "a negative eigenvalue that is smaller than rounding error";
+        (fault.into(), found)
     } else {
-        "a negative eigenvalue that is smaller than rounding error".into()
-    }
-}
-
-/// `factor` is the least multiple of Z that would meet the inequality.
-fn dominance_mend(subject: &Subject, inequality: Inequality, factor: Option<f64>) -> String {
-    let concerns_w = inequality == Inequality::ZDominatesW;
-    if is_mixing_matrix(subject.matrices.z()) {
-        return mixing_mend("Z");
-    }
-    if concerns_w && is_mixing_matrix(subject.matrices.w()) {
-        return mixing_mend("W");
-    }
-    let Some(factor) = factor else {
-        return "no multiple of Z will do, \
-                since Z itself is not positive definite on the complement of 1"
-            .into();
+        ("a negative eigenvalue".into(), found)
     };
-    if factor < 1.0 + DEFAULT_TOLERANCE {
-        return "this is a rounding error, which `repair` removes".into();
-    }
-    if factor.is_infinite() {
-        return "Z is too small by a factor that no double holds: \
-                bring Z, W and 1/beta nearer to 1"
-            .into();
-    }
-
-    let scale = round_up(factor);
-    let effect = format!("which keeps the algorithm; to scale Z by {scale} alone changes it");
-    if concerns_w {
-        return format!("divide every W by {scale} and multiply gamma by it, {effect}");
-    }
-    let beta = subject.betas[0];
-    let larger_betas = if subject.betas.iter().all(|&other| other == beta) {
-        format!("beta must be at least {}", round_up(beta * factor))
-    } else {
-        format!("each beta must be at least {scale} times as large")
-    };
-    format!("multiply alpha and every Z and W by {scale}, {effect}; or else {larger_betas}")
+    let witness = format!("Z - {name} has {fault}{}", main_operators(subject, vector));
+    Ok(check.fails(witness, dominance_mend(subject, inequality, &lower)))
 }
 
-/// Rounds up to a few digits: 1.2341 becomes 1.235, but 2.0000000000000004 becomes 2.
-fn round_up(x: f64) -> String {
-    let last_place = 10f64.powf(x.log10().floor() - (FACTOR_DIGITS - 1) as f64);
-    let raised = (x * (1.0 - FACTOR_ROUNDING) / last_place).ceil() * last_place;
-    rounded(if raised.is_finite() { raised } else { x }, FACTOR_DIGITS)
-}
-
-/// `value` × 2^`exponent` as text, also where no double has that size.
-fn scaled_number(value: f64, exponent: i32) -> String {
-    let plain = times_power_of_two(value, exponent);
-    if plain.is_normal() {
-        return number(plain);
-    }
-    let logarithm = value.abs().log10() + f64::from(exponent) * std::f64::consts::LOG10_2;
-    let decade = logarithm.floor();
-    let mantissa = 10f64.powf(logarithm - decade).copysign(value);
-    format!("{}e{decade}", number(mantissa))
-}
-
-/// A clause that names the operators that hold most of the least eigenvalue's vector.
-fn carriers(subject: &Subject, x: &Matrix) -> String {
-    let Some((_, vectors)) = spectrum::eigenpairs_on_complement(x) else {
-        return String::new();
-    };
-    let vector = vectors.column(0);
-    let floor = CARRIER_SHARE * vector.amax();
-    let mut rows: Vec<usize> = (0..vector.len())
-        .filter(|&s| vector[s].abs() >= floor)
-        .collect();
-    rows.sort_by(|&a, &b| vector[b].abs().total_cmp(&vector[a].abs()));
-    let describe = |&s: &usize| format!("{} ({:+.2})", subject.resolvents[s], vector[s]);
-    format!(", carried by {}", list(rows.iter().map(describe)))
+/// Whether the signs show Z ⪰ W + U within `slack`. `gap` is Z - W, in units of 2^`exponent`.
+fn dominates_sum(subject: &Subject, gap: &SparseMatrix, exponent: i32, slack: f64) -> bool {
+    let u = subject.matrices.scaled_u(&subject.betas);
+    u.is_some_and(|u| is_diagonally_dominant(&gap.plus(-1.0, &u.in_units(exponent)), slack))
 }

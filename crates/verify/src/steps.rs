@@ -70,6 +70,10 @@ pub fn check(
     if !(alpha.is_finite() && options.gamma.is_none_or(f64::is_finite)) {
         return Err(Error::input("alpha and gamma must be finite numbers"));
     }
+    let is_in_papers_range = |gamma: f64| alpha > 0.0 && gamma > 0.0 && gamma < 2.0 - alpha / 2.0;
+    if !options.needs_margins && z_dominates && options.gamma.is_some_and(is_in_papers_range) {
+        return Ok(None);
+    }
     let range = GammaRange {
         parameters,
         alpha,

@@ -1,5 +1,6 @@
 //! One subvector under examination.
 
+use cabra_model::internal::ParametersExt;
 use cabra_model::{Matrices, Observer, Parameters};
 
 use crate::check::{Check, CheckExt, Condition};
@@ -17,6 +18,9 @@ pub struct Subject<'a> {
     /// The tolerance, which is zero in a proof.
     pub tolerance: f64,
     pub exact: bool,
+    pub needs_margins: bool,
+    /// Whether the matrices must not be made dense.
+    pub is_large: bool,
     pub observer: &'a Observer,
 }
 
@@ -31,6 +35,8 @@ impl<'a> Subject<'a> {
             forwards: structure.forward_names(k),
             tolerance: options.tolerance_in_force(),
             exact: options.exact,
+            needs_margins: options.needs_margins,
+            is_large: parameters.is_large(k),
             observer: &options.observer,
         }
     }

@@ -1,11 +1,11 @@
 //! The conditions that are equations: symmetry, row and column sums, and the factor M.
 
-use cabra_model::Matrix;
-use cabra_model::internal::MatricesExt;
-use cabra_model::scaled::{Scaled, times_power_of_two};
+use cabra_model::SparseMatrix;
+use cabra_model::internal::{MatricesExt, SparseExt};
+use cabra_model::scaled::{Scaled, gram_fits, times_power_of_two};
 use cabra_model::text::{self, number, rounded};
 
-use crate::check::{Check, CheckExt, Condition, Status};
+use crate::check::{Check, CheckExt, Condition, Obstacle, Status};
 use crate::exact::factor_is_exact;
 use crate::exact::sum::row_errors;
 use crate::mixing::{is_mixing_matrix, mixing_mend};
@@ -33,14 +33,14 @@ pub fn check(subject: &Subject) -> Vec<Check> {
     let x = subject.matrices;
     let mut checks = vec![
         symmetry(subject),
-        zero_sums(subject, Condition::ZSum, "Z", x.z()),
+        zero_sums(subject, Condition::ZSum, "Z", x.sparse_z()),
         w_sums(subject),
     ];
     if !subject.betas.is_empty() {
-        checks.push(unit_sums(subject, &SUMS_OF_K, x.k()));
-        checks.push(unit_sums(subject, &SUMS_OF_Q, &x.q().transpose()));
+        checks.push(unit_sums(subject, &SUMS_OF_K, x.sparse_k()));
+        checks.push(unit_sums(subject, &SUMS_OF_Q, x.writes()));
     }
-    if let Some(m) = x.m() {
+    if let Some(m) = x.sparse_m() {
         checks.push(factor(subject, m));
     }
     checks
@@ -57,6 +57,15 @@ fn worst(errors: impl IntoIterator<Item = f64>) -> (usize, f64) {
         }
     }
     (worst_position, worst_error)
+}
+
+/// The row, column and value of the entry that is largest in size. Of equal ones, it is the first
+/// in the first column.
+fn worst_entry(x: &SparseMatrix) -> (usize, usize, f64) {
+    let by_columns = x.transposed();
+    let (position, _) = worst(by_columns.data().iter().copied());
+    let (column, row, value) = by_columns.entries().nth(position).unwrap_or_default();
+    (row, column, value)
 }
 
 /// An equation's largest error, and the size that it is measured against.
@@ -84,8 +93,8 @@ impl Miss {
 
 /// The check of Z if it fails, else that of W if it fails, else the one with the lesser margin.
 fn symmetry(subject: &Subject) -> Check {
-    let of_z = symmetry_of(subject, "Z", subject.matrices.z());
-    let of_w = symmetry_of(subject, "W", subject.matrices.w());
+    let of_z = symmetry_of(subject, "Z", subject.matrices.sparse_z());
+    let of_w = symmetry_of(subject, "W", subject.matrices.sparse_w());
     if of_z.status == Status::Fails {
         return of_z;
     }
@@ -96,40 +105,38 @@ fn symmetry(subject: &Subject) -> Check {
     }
 }
 
-fn symmetry_of(subject: &Subject, name: &str, x: &Matrix) -> Check {
-    let (position, error) = worst((x - x.transpose()).iter().copied());
+fn symmetry_of(subject: &Subject, name: &str, x: &SparseMatrix) -> Check {
+    let (r, c, error) = worst_entry(&x.plus(-1.0, &x.transposed()));
     let scale = x.amax();
     let miss = Miss { error, scale };
     let check = miss.check(subject, Condition::Symmetric);
     if miss.is_tolerated(subject) {
         return check;
     }
-    let r = position % x.nrows();
-    let c = position / x.nrows();
     let a = subject.resolvents[r];
     let b = subject.resolvents[c];
     let witness = format!(
         "{name}[{a}, {b}] = {}, but {name}[{b}, {a}] = {}",
-        text::exact(x[(r, c)]),
-        text::exact(x[(c, r)])
+        text::exact(x.at(r, c)),
+        text::exact(x.at(c, r))
     );
     check.fails(witness, "make the two entries equal")
 }
 
 fn w_sums(subject: &Subject) -> Check {
     let x = subject.matrices;
-    let may_have_underflowed = x.w().amax() < LEAST_SAFE_PRODUCT;
-    match x.m() {
+    let may_have_underflowed = x.sparse_w().amax() < LEAST_SAFE_PRODUCT;
+    match x.sparse_m() {
         // W 1 = M'(M 1) is zero exactly if M 1 is, whatever rounding did to the product.
         Some(m) if x.w_from_m() && (subject.exact || may_have_underflowed) => {
             zero_sums_of_m(subject, Condition::WSum, m)
         }
-        _ => zero_sums(subject, Condition::WSum, "W", x.w()),
+        _ => zero_sums(subject, Condition::WSum, "W", x.sparse_w()),
     }
 }
 
 /// Checks that the rows of Z or W sum to zero.
-fn zero_sums(subject: &Subject, condition: Condition, name: &str, x: &Matrix) -> Check {
+fn zero_sums(subject: &Subject, condition: Condition, name: &str, x: &SparseMatrix) -> Check {
     let (row, error) = worst(row_errors(x, 0.0));
     let scale = x.amax();
     let miss = Miss { error, scale };
@@ -151,18 +158,18 @@ fn zero_sums(subject: &Subject, condition: Condition, name: &str, x: &Matrix) ->
         return check.fails(witness, REPAIR);
     }
     // One mistyped entry breaks both symmetry and a sum, and then the diagonal is not to blame.
-    let column_sum = x.column(row).sum();
+    let column_sum: f64 = (0..x.rows()).map(|r| x.at(r, row)).sum();
     if column_sum.abs() <= DEFAULT_TOLERANCE * scale && error.abs() > DEFAULT_TOLERANCE * scale {
         let mend = format!("column {} sums to 0, so make the row equal to it", row + 1);
         return check.fails(witness, mend);
     }
-    let diagonal = rounded(x[(row, row)] - error, MEND_DIGITS);
+    let diagonal = rounded(x.at(row, row) - error, MEND_DIGITS);
     let mend = format!("set {name}[{who}, {who}] to {diagonal}; {REPAIR}");
     check.fails(witness, mend)
 }
 
 /// The same for M, whose rows belong to no resolvent.
-fn zero_sums_of_m(subject: &Subject, condition: Condition, m: &Matrix) -> Check {
+fn zero_sums_of_m(subject: &Subject, condition: Condition, m: &SparseMatrix) -> Check {
     let (row, error) = worst(row_errors(m, 0.0));
     let scale = m.amax();
     let miss = Miss { error, scale };
@@ -199,7 +206,7 @@ const SUMS_OF_Q: UnitSums = UnitSums {
 };
 
 /// Checks that the rows of `x`, which is K or Q', sum to one.
-fn unit_sums(subject: &Subject, sums: &UnitSums, x: &Matrix) -> Check {
+fn unit_sums(subject: &Subject, sums: &UnitSums, x: &SparseMatrix) -> Check {
     let (row, error) = worst(row_errors(x, 1.0));
     let miss = Miss { error, scale: 1.0 };
     let check = miss.check(subject, sums.condition);
@@ -232,13 +239,13 @@ fn unit_sums(subject: &Subject, sums: &UnitSums, x: &Matrix) -> Check {
 }
 
 /// Whether `x` is square, and its columns sum to about one.
-fn would_pass_transposed(x: &Matrix) -> bool {
-    let (_, error) = worst(row_errors(&x.transpose(), 1.0));
-    x.is_square() && error.abs() < MEANT_AS_ONE
+fn would_pass_transposed(x: &SparseMatrix) -> bool {
+    let (_, error) = worst(row_errors(&x.transposed(), 1.0));
+    x.rows() == x.cols() && error.abs() < MEANT_AS_ONE
 }
 
 /// Checks that M'M = W and M 1 = 0, and that M has enough rows.
-fn factor(subject: &Subject, m: &Matrix) -> Check {
+fn factor(subject: &Subject, m: &SparseMatrix) -> Check {
     let product = product_of_factor(subject, m);
     if product.status != Status::Holds {
         return product;
@@ -247,8 +254,8 @@ fn factor(subject: &Subject, m: &Matrix) -> Check {
     if sums.status != Status::Holds {
         return sums;
     }
-    let rows = m.nrows();
-    let needed = m.ncols() - 1;
+    let rows = m.rows();
+    let needed = m.cols() - 1;
     if rows < needed {
         return product.fails(
             format!("M has {rows} rows, so its null space is larger than span(1)"),
@@ -259,11 +266,15 @@ fn factor(subject: &Subject, m: &Matrix) -> Check {
 }
 
 /// Checks that M'M = W.
-fn product_of_factor(subject: &Subject, m: &Matrix) -> Check {
+fn product_of_factor(subject: &Subject, m: &SparseMatrix) -> Check {
     let x = subject.matrices;
+    if !x.w_from_m() && !gram_fits(m) {
+        let check = subject.holds(Condition::Factor, None);
+        return check.undecided(Obstacle::DenseProduct);
+    }
     let w = x.scaled_w();
-    let difference = w.minus(1.0, &Scaled::of(m).gram(&vec![1.0; m.nrows()]));
-    let (position, largest) = worst(difference.matrix.iter().map(|entry| -entry));
+    let difference = w.minus(1.0, &Scaled::of(m).gram(&vec![1.0; m.rows()]));
+    let (row, column, largest) = worst_entry(&difference.matrix.mapped(|entry| -entry));
     // The miss is in units of W's power of two, in which M'M does not underflow.
     let miss = Miss {
         error: times_power_of_two(largest, difference.exponent - w.exponent),
@@ -274,9 +285,9 @@ fn product_of_factor(subject: &Subject, m: &Matrix) -> Check {
     let agrees = if x.w_from_m() {
         true
     } else if subject.exact && miss.error.abs() <= DEFAULT_TOLERANCE * miss.scale {
-        match factor_is_exact(m, x.w(), subject.observer) {
+        match factor_is_exact(m, x.sparse_w(), subject.observer) {
             Some(is_exact) => is_exact,
-            None => return check.undecided(),
+            None => return check.undecided(Obstacle::NoSlack),
         }
     } else {
         miss.is_tolerated(subject)
@@ -289,8 +300,8 @@ fn product_of_factor(subject: &Subject, m: &Matrix) -> Check {
     let amount = if error == 0.0 {
         "less than a double can show".into()
     } else {
-        let a = subject.resolvents[position % m.ncols()];
-        let b = subject.resolvents[position / m.ncols()];
+        let a = subject.resolvents[row];
+        let b = subject.resolvents[column];
         format!("{} at [{a}, {b}]", number(error))
     };
     check.fails(

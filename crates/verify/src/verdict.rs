@@ -42,3 +42,13 @@ pub fn verify(parameters: &Parameters, options: &VerifyOptions) -> Result<Report
     }
     Ok(Report::new(checks, gamma_limit, rescaling))
 }
+
+/// As [`verify`], for a caller that needs only the verdict and the faults. A check that holds may
+/// have no margin, and steps in the paper's range get no check and no limit.
+pub fn verify_without_margins(parameters: &Parameters, options: &VerifyOptions) -> Result<Report> {
+    let options = VerifyOptions {
+        needs_margins: false,
+        ..options.clone()
+    };
+    verify(parameters, &options)
+}

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use cabra_conic::{self as conic, Cone, Precision, Program, Solution};
 use cabra_model::internal::ParametersExt;
-use cabra_model::{Matrix, Observer, Parameters, Progress, Result, Stage, text};
+use cabra_model::{Error, ErrorKind, Matrix, Observer, Parameters, Progress, Result, Stage, text};
 
 use block::Block;
 pub use class::Class;
@@ -71,6 +71,7 @@ pub fn contraction(
     observer: &Observer,
 ) -> Result<Contraction> {
     let structure = parameters.structure();
+    require_reach(parameters)?;
     let mut program = Program::default();
     let unknowns = Unknowns::new(&mut program, parameters, alpha, gamma, class)?;
     // Subvectors with the same matrices and the same operators have the same form.
@@ -115,6 +116,19 @@ fn is_feasible(program: &Program, point: &[f64]) -> bool {
         // The factorisation reads only the lower triangle.
         upper.transpose().cholesky().is_some()
     })
+}
+
+/// Refuses a set whose quadratic forms, which are dense, could not even be written down.
+fn require_reach(parameters: &Parameters) -> Result<()> {
+    if !(0..parameters.matrices().len()).any(|k| parameters.is_large(k)) {
+        return Ok(());
+    }
+    let message =
+        "the contraction factor needs an SDP with dense matrices, and this set is too large";
+    Err(Error::new(ErrorKind::Limit, message).with_help(
+        "without the operators' constants, the steps, schedule and traffic are found at any size; \
+         a run shows the rate on one problem",
+    ))
 }
 
 /// Solves as accurately as possible or, if that fails, roughly.

@@ -19,6 +19,8 @@ const BAR_MARGIN: f64 = 0.12;
 const NUMBERED_BAR: (i32, i32) = (16, 14);
 /// With more operators than this, only some are named.
 const MOST_NAMES: usize = 60;
+/// With more operators than this, several to a pixel, only some are drawn.
+const MOST_DRAWN: usize = 8_000;
 const LONGEST_NAME: usize = 13;
 /// The time axis is kept within these lengths, which the plotting library can divide.
 const AXIS_LENGTHS: [f64; 2] = [1e-9, 1e300];
@@ -58,14 +60,16 @@ impl Figure for Schedule {
             .x_label_formatter(&|x| text::number(*x))
             .draw()?;
 
-        for (row, operator) in self.operators.iter().enumerate() {
+        let stride = rows.div_ceil(MOST_DRAWN);
+        let stride_of_names = rows.div_ceil(MOST_NAMES).next_multiple_of(stride);
+        for (row, operator) in self.operators.iter().enumerate().step_by(stride) {
             let top = -(row as f64);
             for (iteration, &start) in operator.starts.iter().enumerate() {
                 let from = chart.backend_coord(&(start, top - BAR_MARGIN));
                 let to = chart.backend_coord(&(start + operator.time, top - 1.0 + BAR_MARGIN));
                 draw_bar(area, from, to, iteration)?;
             }
-            if row.is_multiple_of(rows.div_ceil(MOST_NAMES)) {
+            if row.is_multiple_of(stride_of_names) {
                 let (x, y) = chart.backend_coord(&(0.0, top - 0.5));
                 let mark = if operator.is_critical { "* " } else { "" };
                 let name = format!("{mark}{}", clipped(&operator.name, LONGEST_NAME));

@@ -42,11 +42,12 @@ impl Serialize for Analysis {
     }
 }
 
-fn spectra_document(Spectra { name, z, w, u, .. }: &Spectra) -> Value {
+fn spectra_document(spectra: &Spectra) -> Value {
+    let Spectra { name, z, w, u, .. } = spectra;
     json!({
         "name": name,
-        "lambda_2": w.first(),
-        "lambda_max": z.last(),
+        "lambda_2": spectra.lambda_2,
+        "lambda_max": spectra.lambda_max,
         "eigenvalues": {"Z": z, "W": w, "U": u},
     })
 }
@@ -108,10 +109,16 @@ fn spectra_table(subvectors: &[Spectra]) -> Table {
     ];
     let mut table = Table::new(1, header);
     for members in groups(subvectors.iter().map(|spectra| spectra.same_as)) {
-        let Spectra { z, w, u, .. } = &subvectors[members[0]];
+        let [z, w, u] = subvectors[members[0]].extremes;
         let mut cells = vec![group_name(&members, |k| &subvectors[k].name)];
-        for value in [z.first(), z.last(), w.first(), w.last(), u.last()] {
-            cells.push(number(value.copied().unwrap_or(0.0)));
+        for value in [
+            z.lambda_2,
+            z.lambda_max,
+            w.lambda_2,
+            w.lambda_max,
+            u.lambda_max,
+        ] {
+            cells.push(value.map_or("unknown".into(), number));
         }
         table.add(cells);
     }

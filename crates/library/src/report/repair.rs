@@ -54,7 +54,7 @@ impl<'a> RepairReport<'a> {
     /// Why the valid set nearest to these parameters is not likely to be the one that is wanted.
     pub fn warning(parameters: &Parameters) -> Result<Option<&'static str>> {
         let mut matrices = parameters.matrices();
-        if matrices.any(|x| is_mixing_matrix(x.z()) || is_mixing_matrix(x.w())) {
+        if matrices.any(|x| is_mixing_matrix(x.sparse_z()) || is_mixing_matrix(x.sparse_w())) {
             return Ok(Some(
                 "Z or W looks like a mixing matrix P: give I - P in its place, which may need no \
                  repair",

@@ -178,6 +178,19 @@ impl<'a> VerifyReport<'a> {
         writeln!(f, "Judged with the stored {}.", stored.join(" and "))
     }
 
+    /// Says what is left out of the report on a set that is too large for dense matrices.
+    fn write_omissions(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut subvectors = 0..self.parameters.matrices().len();
+        if !subvectors.any(|k| self.parameters.is_large(k)) {
+            return Ok(());
+        }
+        writeln!(
+            f,
+            "The set is large: margins that an iteration did not find are left out, \
+             and limits on the steps are lower bounds."
+        )
+    }
+
     fn verdict(&self) -> String {
         let failed = self.report.failed().len();
         if failed > 0 {
@@ -307,6 +320,7 @@ impl fmt::Display for VerifyReport<'_> {
         self.write_stored_steps(f)?;
         self.write_objectives(f)?;
         self.write_step_range(f)?;
+        self.write_omissions(f)?;
         writeln!(f, "{}", self.verdict())?;
         match self.report.rescaling() {
             Some(found) => self.write_rescaling(f, found),

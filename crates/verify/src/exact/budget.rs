@@ -5,6 +5,8 @@
 use cabra_model::{Observer, Progress, Stage};
 use num_bigint::BigInt;
 
+use super::dyadic::Dyadic;
+
 /// The allocation and bookkeeping around one product cost about as much as this many words.
 const OVERHEAD: u64 = 100;
 /// The observer hears of a long step again after this much work, which is some milliseconds.
@@ -58,6 +60,14 @@ impl<'a> Budget<'a> {
             self.report(self.step)?;
         }
         Some(a * b)
+    }
+
+    /// Likewise, for two dyadic numbers.
+    pub fn dyadic_product(&mut self, a: &Dyadic, b: &Dyadic) -> Option<Dyadic> {
+        Some(Dyadic {
+            mantissa: self.product(&a.mantissa, &b.mantissa)?,
+            exponent: a.exponent + b.exponent,
+        })
     }
 
     /// Tells the observer that `step` rows are eliminated.

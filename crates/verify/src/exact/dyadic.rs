@@ -27,6 +27,14 @@ impl Dyadic {
         }
     }
 
+    /// The product of two numbers.
+    pub fn times(&self, other: &Self) -> Self {
+        Self {
+            mantissa: &self.mantissa * &other.mantissa,
+            exponent: self.exponent + other.exponent,
+        }
+    }
+
     /// The number in units of 2^`exponent`, which must be at most its own power of two.
     pub fn in_units(self, exponent: i64) -> BigInt {
         self.mantissa << (self.exponent - exponent)

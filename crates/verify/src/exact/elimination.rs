@@ -10,7 +10,7 @@
 //! matrix is semidefinite exactly if no step meets a row that is not zero, but whose diagonal
 //! entry is not positive. Every function here that gives `None` has run out of budget.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use num_bigint::BigInt;
@@ -35,9 +35,23 @@ pub fn definiteness(lower: Lower, order: usize, budget: &mut Budget) -> Option<D
     for ((r, c), value) in lower {
         elimination.set(r, c, Entry { value, step: 0 });
     }
-    while let Some(k) = elimination.sparsest_row() {
-        if !elimination.has_positive_diagonal() {
-            return Some(Definiteness::NotSemidefinite);
+    // The rows that are not zero, by their counts of entries. To take the sparsest first keeps a
+    // sparse matrix sparse.
+    let mut waiting = BTreeSet::new();
+    let mut changed: Vec<usize> = (0..order).collect();
+    loop {
+        for &r in changed.iter().filter(|&&r| !elimination.rows[r].is_empty()) {
+            if !elimination.has_positive_diagonal(r) {
+                return Some(Definiteness::NotSemidefinite);
+            }
+            waiting.insert((elimination.rows[r].len(), r));
+        }
+        let Some(&(_, k)) = waiting.first() else {
+            break;
+        };
+        changed = elimination.rows[k].keys().copied().collect();
+        for &r in &changed {
+            waiting.remove(&(elimination.rows[r].len(), r));
         }
         elimination.eliminate(k, budget)?;
         budget.report(elimination.steps())?;
@@ -73,21 +87,10 @@ impl Elimination {
         self.rows[c].insert(r, entry);
     }
 
-    /// The row with the fewest entries, of those that have any. To take it first keeps a sparse
-    /// matrix sparse.
-    fn sparsest_row(&self) -> Option<usize> {
-        (0..self.rows.len())
-            .filter(|&r| !self.rows[r].is_empty())
-            .min_by_key(|&r| self.rows[r].len())
-    }
-
-    /// Whether every row that is not zero has a positive diagonal entry.
-    ///
     /// All pivots so far are positive, so an entry that is out of date has the right sign.
-    fn has_positive_diagonal(&self) -> bool {
-        self.rows.iter().enumerate().all(|(r, row)| {
-            row.is_empty() || row.get(&r).is_some_and(|entry| entry.value.is_positive())
-        })
+    fn has_positive_diagonal(&self, r: usize) -> bool {
+        let diagonal = self.rows[r].get(&r);
+        diagonal.is_some_and(|entry| entry.value.is_positive())
     }
 
     /// An entry's value after all the steps so far.

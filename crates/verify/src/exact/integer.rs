@@ -5,52 +5,19 @@
 
 use std::collections::BTreeMap;
 
-use cabra_model::{Matrix, components};
+use cabra_model::SparseMatrix;
+use cabra_model::internal::SparseExt;
 use num_bigint::BigInt;
-use num_traits::{One, Signed, Zero};
+use num_traits::{One, Zero};
 
 use super::budget::Budget;
 use super::dyadic::Dyadic;
 use super::elimination::{self, Definiteness, Lower};
 use super::terms::{Gram, Terms};
-use crate::check::Status;
 
 /// Whether the matrix is semidefinite and, if `is_strict`, has no null vector but 1.
-///
-/// `suspect` is a vector that may refute it at once.
-pub fn decide(
-    terms: &Terms,
-    is_strict: bool,
-    suspect: Option<&[f64]>,
-    budget: &mut Budget,
-) -> Status {
-    match holds(terms, is_strict, suspect, budget) {
-        Some(true) => Status::Holds,
-        Some(false) => Status::Fails,
-        None => Status::Undecided,
-    }
-}
-
-fn holds(
-    terms: &Terms,
-    is_strict: bool,
-    suspect: Option<&[f64]>,
-    budget: &mut Budget,
-) -> Option<bool> {
+pub fn holds(terms: &Terms, is_strict: bool, budget: &mut Budget) -> Option<bool> {
     let lower = integers(terms, budget)?;
-    // With zero row sums and no positive link, it is a graph's Laplacian. That is semidefinite,
-    // with one null vector for each connected group.
-    let links = || lower.iter().filter(|((r, c), _)| r != c);
-    if links().all(|(_, value)| value.is_negative()) {
-        let is_connected = || components(terms.order, links().map(|(&link, _)| link)).len() == 1;
-        return Some(!is_strict || is_connected());
-    }
-    if let Some(vector) = suspect
-        && vector.iter().all(|entry| entry.is_finite())
-        && is_negative_on(&lower, vector)
-    {
-        return Some(false);
-    }
     match elimination::definiteness(lower, terms.order, budget)? {
         Definiteness::Semidefinite { rank } => Some(!is_strict || rank + 1 == terms.order),
         Definiteness::NotSemidefinite => Some(false),
@@ -60,21 +27,6 @@ fn holds(
 /// The entries (r, c) with r >= c that are not zero.
 pub fn support(terms: &Terms, budget: &mut Budget) -> Option<Vec<(usize, usize)>> {
     Some(integers(terms, budget)?.into_keys().collect())
-}
-
-/// Whether v'A v < 0, exactly.
-fn is_negative_on(lower: &Lower, vector: &[f64]) -> bool {
-    let v: Vec<Dyadic> = vector.iter().map(|&entry| Dyadic::of(entry)).collect();
-    let mut sum = Dyadic::default();
-    for (&(r, c), value) in lower {
-        // An entry off the diagonal counts twice.
-        let doubling = i64::from(r != c);
-        sum += Dyadic {
-            mantissa: value * &v[r].mantissa * &v[c].mantissa,
-            exponent: v[r].exponent + v[c].exponent + doubling,
-        };
-    }
-    sum.mantissa.is_negative()
 }
 
 /// A positive multiple of the matrix that has only integers.
@@ -88,11 +40,8 @@ fn integers(terms: &Terms, budget: &mut Budget) -> Option<Lower> {
         factor: common_multiple(rows.keys().map(|row| &row.divisor.mantissa), budget)?,
         entries: BTreeMap::new(),
     };
-    if let Some(plus) = terms.plus {
-        sum.add_matrix(1.0, plus, budget)?;
-    }
-    if let Some(minus) = terms.minus {
-        sum.add_matrix(-1.0, minus, budget)?;
+    for (sign, x) in terms.matrices() {
+        sum.add_matrix(sign, x, budget)?;
     }
     for (row, &count) in &rows {
         sum.add_square(count, row, budget)?;
@@ -111,15 +60,10 @@ struct GramRow {
 /// Each distinct row, with how often it occurs. The counts have the term's sign.
 fn distinct_rows(gram: &Gram) -> BTreeMap<GramRow, i64> {
     let mut counts = BTreeMap::new();
+    let gap = gram.gap();
     for (t, &divisor) in gram.divisors.iter().enumerate() {
-        let mut entries = vec![];
-        for s in 0..gram.a.ncols() {
-            if gram.a[(t, s)] != gram.b[(t, s)] {
-                let mut gap = Dyadic::of(gram.a[(t, s)]);
-                gap += Dyadic::of(-gram.b[(t, s)]);
-                entries.push((s, gap));
-            }
-        }
+        let columns = gap.row_slices(t).0.iter();
+        let entries = columns.map(|&s| (s, gram.exact_gap(t, s))).collect();
         let divisor = Dyadic::of(divisor);
         *counts.entry(GramRow { divisor, entries }).or_default() += gram.sign as i64;
     }
@@ -148,15 +92,13 @@ struct Multiple {
 
 impl Multiple {
     /// Adds `sign` × `x`.
-    fn add_matrix(&mut self, sign: f64, x: &Matrix, budget: &mut Budget) -> Option<()> {
-        for c in 0..x.ncols() {
-            for r in (c..x.nrows()).filter(|&r| x[(r, c)] != 0.0) {
-                let entry = Dyadic::of(sign * x[(r, c)]);
-                *self.entries.entry((r, c)).or_default() += Dyadic {
-                    mantissa: budget.product(&entry.mantissa, &self.factor)?,
-                    exponent: entry.exponent,
-                };
-            }
+    fn add_matrix(&mut self, sign: f64, x: &SparseMatrix, budget: &mut Budget) -> Option<()> {
+        for (r, c, value) in x.entries().filter(|(r, c, _)| r >= c) {
+            let entry = Dyadic::of(sign * value);
+            *self.entries.entry((r, c)).or_default() += Dyadic {
+                mantissa: budget.product(&entry.mantissa, &self.factor)?,
+                exponent: entry.exponent,
+            };
         }
         Some(())
     }

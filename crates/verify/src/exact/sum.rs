@@ -1,26 +1,25 @@
 //! Sums of doubles, without rounding.
 
-use cabra_model::Matrix;
+use cabra_model::SparseMatrix;
+use cabra_model::internal::SparseExt;
 
 /// Each row's sum minus `total`, which is zero only if the exact difference is.
-pub fn row_errors(x: &Matrix, total: f64) -> Vec<f64> {
-    let mut sums = vec![ExactSum(vec![-total]); x.nrows()];
-    // This goes through the matrix in the order of its storage, column by column.
-    for (position, &value) in x.as_slice().iter().enumerate() {
-        if value != 0.0 {
-            sums[position % x.nrows()].add(value);
+pub fn row_errors(x: &SparseMatrix, total: f64) -> Vec<f64> {
+    let error_of = |row: usize| {
+        let (_, values) = x.row_slices(row);
+        let mut sum = ExactSum(vec![-total]);
+        for &value in values {
+            sum.add(value);
         }
-    }
-    for (row, sum) in sums.iter_mut().enumerate() {
         if !sum.value().is_finite() {
-            *sum = ExactSum::of_huge(x.row(row).iter().copied().chain([-total]));
+            sum = ExactSum::of_huge(values.iter().copied().chain([-total]));
         }
-    }
-    sums.iter().map(ExactSum::value).collect()
+        sum.value()
+    };
+    (0..x.rows()).map(error_of).collect()
 }
 
 /// A sum, kept as doubles that do not overlap, smallest first (Shewchuk, 1997).
-#[derive(Clone)]
 struct ExactSum(Vec<f64>);
 
 impl ExactSum {

@@ -1,8 +1,11 @@
 //! The matrix of an inequality, kept as the terms that it is the sum of, so that nothing is
 //! rounded. Its rows sum to zero exactly.
 
+use cabra_model::internal::{MatricesExt, SparseExt};
 use cabra_model::scaled::{exactly_scaled, exponent_of};
-use cabra_model::{Matrices, Matrix};
+use cabra_model::{Matrices, SparseMatrix};
+
+use super::dyadic::Dyadic;
 
 /// The unit roundoff.
 pub const UNIT: f64 = f64::EPSILON / 2.0;
@@ -19,8 +22,8 @@ const BOUND_SAFETY: f64 = 2.0;
 /// The term sign (A - B)' diag(divisors)^-1 (A - B).
 pub struct Gram {
     pub sign: f64,
-    pub a: Matrix,
-    pub b: Matrix,
+    pub a: SparseMatrix,
+    pub b: SparseMatrix,
     pub divisors: Vec<f64>,
 }
 
@@ -29,20 +32,32 @@ impl Gram {
     pub fn minus_u(x: &Matrices, betas: &[f64]) -> Self {
         Self {
             sign: -1.0,
-            a: x.q().transpose(),
-            b: x.k().clone(),
+            a: x.writes().clone(),
+            b: x.sparse_k().clone(),
             divisors: betas.to_vec(),
         }
     }
 
     /// Plus or minus M'M.
-    pub fn of_factor(m: &Matrix, sign: f64) -> Self {
+    pub fn of_factor(m: &SparseMatrix, sign: f64) -> Self {
         Self {
             sign,
             a: m.clone(),
-            b: Matrix::zeros(m.nrows(), m.ncols()),
-            divisors: vec![1.0; m.nrows()],
+            b: SparseMatrix::zero(m.shape()),
+            divisors: vec![1.0; m.rows()],
         }
+    }
+
+    /// A - B, rounded. An entry is zero only if the exact one is.
+    pub fn gap(&self) -> SparseMatrix {
+        self.a.plus(-1.0, &self.b)
+    }
+
+    /// One entry of A - B.
+    pub fn exact_gap(&self, t: usize, s: usize) -> Dyadic {
+        let mut gap = Dyadic::of(self.a.at(t, s));
+        gap += Dyadic::of(-self.b.at(t, s));
+        gap
     }
 
     /// This term times 4^`exponent`, if that is exact.
@@ -59,24 +74,36 @@ impl Gram {
 /// The matrix plus - minus + gram.
 pub struct Terms<'a> {
     pub order: usize,
-    pub plus: Option<&'a Matrix>,
-    pub minus: Option<&'a Matrix>,
+    pub plus: Option<&'a SparseMatrix>,
+    pub minus: Option<&'a SparseMatrix>,
     pub gram: Option<Gram>,
 }
 
 /// The sum of some terms, in doubles.
 pub struct Rounded {
-    pub value: Matrix,
-    /// A bound on each entry's error, beyond one last rounding. Without a Gram term there is only
-    /// that rounding, which keeps every sign.
-    pub bound: Option<Matrix>,
+    pub value: SparseMatrix,
+    /// A bound on each entry's error, beyond one last rounding. It has an entry wherever the Gram
+    /// term may have one. Elsewhere `value` has the exact sign.
+    pub bound: SparseMatrix,
+}
+
+impl Rounded {
+    /// The pairs (r, c) with r > c at which the exact matrix may not be zero, some of them twice.
+    pub fn possible_links(&self) -> impl Iterator<Item = (usize, usize)> {
+        let entries = self.value.entries().chain(self.bound.entries());
+        entries.map(|(r, c, _)| (r, c)).filter(|(r, c)| r > c)
+    }
 }
 
 impl<'a> Terms<'a> {
-    pub fn new(plus: Option<&'a Matrix>, minus: Option<&'a Matrix>, gram: Option<Gram>) -> Self {
+    pub fn new(
+        plus: Option<&'a SparseMatrix>,
+        minus: Option<&'a SparseMatrix>,
+        gram: Option<Gram>,
+    ) -> Self {
         let order = match (plus, &gram) {
-            (Some(plus), _) => plus.ncols(),
-            (None, Some(gram)) => gram.a.ncols(),
+            (Some(plus), _) => plus.cols(),
+            (None, Some(gram)) => gram.a.cols(),
             (None, None) => 0,
         };
         Self {
@@ -120,35 +147,39 @@ impl<'a> Terms<'a> {
         Some(judge(&Terms::new(plus.as_ref(), minus.as_ref(), gram)))
     }
 
+    /// The matrices `plus` and `minus`, each with its sign.
+    pub fn matrices(&self) -> impl Iterator<Item = (f64, &SparseMatrix)> {
+        let plus = self.plus.map(|plus| (1.0, plus));
+        plus.into_iter()
+            .chain(self.minus.map(|minus| (-1.0, minus)))
+    }
+
     /// Adds up the terms in floating point.
     pub fn rounded(&self) -> Rounded {
-        let mut value = match self.plus {
-            Some(plus) => plus.clone(),
-            None => Matrix::zeros(self.order, self.order),
-        };
-        if let Some(minus) = self.minus {
-            value -= minus;
-        }
+        let zero = SparseMatrix::zero((self.order, self.order));
+        let add = |sum: SparseMatrix, (sign, x)| sum.plus(sign, x);
+        let value = self.matrices().fold(zero.clone(), add);
         let Some(gram) = &self.gram else {
-            return Rounded { value, bound: None };
+            return Rounded { value, bound: zero };
         };
-        let gap = &gram.a - &gram.b;
-        let divided = gap.map_with_location(|t, _, x| x / gram.divisors[t]);
-        value += (gap.transpose() * &divided) * gram.sign;
-        let bound = Some(error_of_product(&gap, &divided));
+        let gap = gram.gap();
+        let mut bound = error_of_product(&gap, &gram.divisors);
+        if self.minus.is_some() {
+            // The difference of the two matrices is then not the last rounding.
+            bound = bound.plus(BOUND_SAFETY * UNIT, &value.mapped(f64::abs));
+        }
+        let value = value.plus(gram.sign, &gap.gram(&gram.divisors));
         Rounded { value, bound }
     }
 }
 
-/// A bound on each entry's error in `gap`' × `divided`, the errors of both factors included.
-fn error_of_product(gap: &Matrix, divided: &Matrix) -> Matrix {
+/// A bound on each entry's error in `gap`' diag(`divisors`)^-1 `gap`, that of `gap` included.
+fn error_of_product(gap: &SparseMatrix, divisors: &[f64]) -> SparseMatrix {
     // A sum is rounded once for each of its products that is not zero.
-    let entries_of_columns = gap
-        .column_iter()
-        .map(|column| column.iter().filter(|&&x| x != 0.0).count());
-    let products = entries_of_columns.max().unwrap_or(0) as f64;
-    let relative = BOUND_SAFETY * (products + ROUNDINGS_IN_PRODUCT) * UNIT;
-    let underflow = f64::MIN_POSITIVE * (products + 1.0) * (1.0 + gap.amax());
-    let sizes = gap.abs().transpose() * divided.abs();
-    sizes.map(|size| relative * size + underflow)
+    let products = gap.mapped(|_| 1.0).gram(&vec![1.0; gap.rows()]);
+    let relative = BOUND_SAFETY * (products.amax() + ROUNDINGS_IN_PRODUCT) * UNIT;
+    let underflow = f64::MIN_POSITIVE * (1.0 + gap.amax());
+    let sizes = gap.mapped(f64::abs).gram(divisors);
+    let of_underflow = products.mapped(|count| underflow * (count + 1.0));
+    of_underflow.plus(relative, &sizes)
 }
