@@ -9,6 +9,7 @@ use cabra_model::internal::{MatricesExt, SparseExt};
 use cabra_model::scaled::Scaled;
 use cabra_model::{pencil, spectrum};
 use rand::RngExt;
+use rand::seq::SliceRandom;
 
 use crate::common::{assert_near, assert_says, random};
 
@@ -221,4 +222,34 @@ fn an_analysis_says_what_it_leaves_out() {
     options.mu = vec![1.0];
     let error = analyze(&parameters, &options).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit);
+}
+
+#[test]
+fn a_ring_in_any_order_takes_the_time_of_its_slower_direction() {
+    for (seed, n) in [(1, 9), (2, 60), (3, 300), (4, N)] {
+        let mut places: Vec<usize> = (0..n).collect();
+        places.shuffle(&mut random(seed));
+        let link = |a: usize| ((places[a], places[(a + 1) % n]), 1.0);
+        let links: Links = (0..n).map(link).collect();
+        // Going round, each step back in the order of evaluation takes another iteration.
+        let back = links.iter().filter(|((a, b), _)| a > b).count();
+        let expected = n as f64 / back.min(n - back) as f64;
+        let analysis = analyze(&set(n, links.clone(), links, &[]), &Default::default()).unwrap();
+        assert_near(analysis.schedule.iteration_time, expected, 1e-12);
+    }
+}
+
+#[test]
+fn a_path_of_ever_slower_operators_is_set_by_its_last_link() {
+    let path = ring(N, 1.0)[..N - 1].to_vec();
+    let untimed = set(N, path.clone(), path, &[]);
+    let mut resolvents = untimed.structure().resolvents().to_vec();
+    for (resolvent, time) in resolvents.iter_mut().zip(1..) {
+        resolvent.time = Some(f64::from(time));
+    }
+    let structure = Structure::new(vec!["y".into()], resolvents, vec![]).unwrap();
+    let timed = Parameters::new(structure, untimed.matrices().cloned().collect()).unwrap();
+    let schedule = analyze(&timed, &Default::default()).unwrap().schedule;
+    assert_eq!(schedule.iteration_time, (2 * N - 1) as f64);
+    assert_eq!(schedule.critical_cycle, ["A4199", "A4200"]);
 }

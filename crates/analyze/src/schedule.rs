@@ -19,6 +19,8 @@ const NOISE: f64 = 1e-10;
 /// A look for cycles visits every operator. It is made after a pass only if that is at most this many
 /// visits more than the passes have made since the last look, which keeps the search near linear.
 const SPARE_VISITS: usize = 1_000;
+/// Most searches for the critical cycle end within this many rounds, and need no bisection.
+const PLAIN_ROUNDS: usize = 3;
 
 /// Operator `to` cannot start until operator `from` has finished and its value has arrived.
 struct Wait {
@@ -76,64 +78,101 @@ impl Schedule {
     }
 
     /// Replaces the critical cycle by a slower one, until there is none.
+    ///
+    /// Each may be only a little slower than the last. So later rounds also try a period between
+    /// the present one and an upper bound, which halves the logarithm of their ratio.
     fn find_critical_cycle(&mut self) {
         let mut outgoing = vec![vec![]; self.times.len()];
         for (at, wait) in self.waits.iter().enumerate() {
             outgoing[wait.from].push(at);
         }
-        while let Some(cycle) = self.slower_cycle(&outgoing) {
-            let period = ratio(&cycle);
-            let spans = spans(&cycle);
-            if period <= self.period {
-                break;
+        let mut upper_bound: f64 = self.waits.iter().map(|wait| wait.delay).sum();
+        let mut rounds = 0;
+        while self.adopt_cycle_slower_than(self.period, &outgoing) {
+            rounds += 1;
+            let middle = self.period.sqrt() * upper_bound.sqrt();
+            if rounds > PLAIN_ROUNDS && !self.adopt_cycle_slower_than(middle, &outgoing) {
+                upper_bound = middle;
             }
-            self.critical = cycle.iter().map(|wait| wait.from).collect();
-            self.period = period;
-            self.spans = spans;
         }
     }
 
-    /// The waits of a cycle whose ratio exceeds the period, by Bellman and Ford's search for a
+    /// Makes a cycle whose ratio exceeds `period` the critical one, and says whether there is one.
+    fn adopt_cycle_slower_than(&mut self, period: f64, outgoing: &[Vec<usize>]) -> bool {
+        let found = self.slower_cycle(period, outgoing);
+        let Some(cycle) = found.filter(|cycle| ratio(cycle) > self.period) else {
+            return false;
+        };
+        let operators = cycle.iter().map(|wait| wait.from).collect();
+        (self.period, self.spans, self.critical) = (ratio(&cycle), spans(&cycle), operators);
+        true
+    }
+
+    /// The waits of a cycle whose ratio exceeds `period`, by Bellman and Ford's search for a
     /// positive cycle.
     ///
     /// It looks for start times that could repeat with this period, by putting off each operator
     /// until its inputs have arrived. Either the starts settle, or the waits that put them off come
     /// to form a cycle, which then needs a longer period.
     ///
-    /// A pass visits only the waits for an operator whose start has moved. `outgoing` has the
-    /// positions of the waits for each operator.
-    fn slower_cycle(&self, outgoing: &[Vec<usize>]) -> Option<Vec<&Wait>> {
+    /// A pass visits only the waits for an operator whose start has moved. It skips those whose
+    /// start is outdated, in that a cause of it has moved since (Tarjan's subtree disassembly).
+    /// `outgoing` has the positions of the waits for each operator.
+    fn slower_cycle(&self, period: f64, outgoing: &[Vec<usize>]) -> Option<Vec<&Wait>> {
         let count = self.times.len();
-        let noise = NOISE * self.period;
+        let noise = NOISE * period;
         let mut start = vec![0.0; count];
         let mut causes: Vec<Option<&Wait>> = vec![None; count];
+        let mut is_outdated = vec![false; count];
         let mut agenda = Agenda::of_all(self.waits.len());
         let mut visits = 0;
-        for _ in 0..=count {
+        loop {
             while let Some(at) = agenda.next_in_pass() {
                 visits += 1;
                 let wait = &self.waits[at];
+                if is_outdated[wait.from] {
+                    continue;
+                }
                 let mut earliest = start[wait.from] + wait.delay;
                 if wait.is_for_next_iteration {
-                    earliest -= self.period;
+                    earliest -= period;
                 }
-                if earliest > start[wait.to] + noise {
+                let renews = is_outdated[wait.to] && is_cause(wait, &causes);
+                if renews || earliest > start[wait.to] + noise {
                     start[wait.to] = earliest;
                     causes[wait.to] = Some(wait);
+                    self.outdate_effects(wait.to, outgoing, &causes, &mut is_outdated);
+                    is_outdated[wait.to] = false;
                     agenda.add(&outgoing[wait.to], at);
                 }
             }
-            if !agenda.begin_pass() {
-                return None;
-            }
-            if visits + SPARE_VISITS >= count {
+            let has_settled = !agenda.begin_pass();
+            if has_settled || visits + SPARE_VISITS >= count {
                 visits = 0;
-                if let Some(cycle) = slowest_cycle(&causes) {
-                    return Some(cycle);
+                let cycle = slowest_cycle(&causes);
+                if has_settled || cycle.is_some() {
+                    return cycle;
                 }
             }
         }
-        slowest_cycle(&causes)
+    }
+
+    /// Marks every operator whose start was put off by that of `moved`, directly or through others.
+    fn outdate_effects(
+        &self,
+        moved: usize,
+        outgoing: &[Vec<usize>],
+        causes: &[Option<&Wait>],
+        is_outdated: &mut [bool],
+    ) {
+        let mut senders = vec![moved];
+        while let Some(sender) = senders.pop() {
+            for wait in outgoing[sender].iter().map(|&at| &self.waits[at]) {
+                if is_cause(wait, causes) && !std::mem::replace(&mut is_outdated[wait.to], true) {
+                    senders.push(wait.to);
+                }
+            }
+        }
     }
 
     /// Each operator's start in each of the first iterations.
@@ -199,6 +238,11 @@ impl Agenda {
         self.this_pass.extend(self.next_pass.drain(..));
         !self.this_pass.is_empty()
     }
+}
+
+/// Whether this is the wait that last put off the operator that waits.
+fn is_cause(wait: &Wait, causes: &[Option<&Wait>]) -> bool {
+    causes[wait.to].is_some_and(|cause| cause.from == wait.from)
 }
 
 /// The iterations that a cycle spans.

@@ -5,6 +5,7 @@ use std::fmt;
 
 use cabra_analyze::Contraction;
 use cabra_model::text::{count, list, number, rounded};
+use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
@@ -21,24 +22,25 @@ const GAMMA_DIGITS: usize = 4;
 impl Serialize for Analysis {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let subvectors: Vec<Value> = self.subvectors.iter().map(spectra_document).collect();
-        let mut document = json!({
-            "alpha": self.alpha,
-            "gamma": self.gamma,
-            "gamma_limit": self.gamma_limit,
-            "subvectors": subvectors,
-            "schedule": {
-                "iteration_time": self.schedule.iteration_time,
-                "critical_cycle": self.schedule.critical_cycle,
-                "cycle_iterations": self.schedule.cycle_iterations,
-                "stages": self.schedule.stages,
-            },
-            "traffic": traffic_document(&self.traffic),
+        let schedule = json!({
+            "iteration_time": self.schedule.iteration_time,
+            "critical_cycle": self.schedule.critical_cycle,
+            "cycle_iterations": self.schedule.cycle_iterations,
+            "stages": self.schedule.stages,
         });
+        let fields = if self.contraction.is_some() { 8 } else { 6 };
+        let mut document = serializer.serialize_map(Some(fields))?;
+        document.serialize_entry("alpha", &self.alpha)?;
+        document.serialize_entry("gamma", &self.gamma)?;
+        document.serialize_entry("gamma_limit", &self.gamma_limit)?;
+        document.serialize_entry("subvectors", &subvectors)?;
+        document.serialize_entry("schedule", &schedule)?;
+        document.serialize_entry("traffic", &TrafficDocument::of(&self.traffic))?;
         if let Some(found) = self.contraction {
-            document["contraction"] = found.factor.into();
-            document["contraction_error"] = found.error.into();
+            document.serialize_entry("contraction", &found.factor)?;
+            document.serialize_entry("contraction_error", &found.error)?;
         }
-        document.serialize(serializer)
+        document.end()
     }
 }
 
@@ -52,17 +54,48 @@ fn spectra_document(spectra: &Spectra) -> Value {
     })
 }
 
-fn traffic_document(traffic: &Traffic) -> Value {
-    let link = |link: &LinkTraffic| json!({"nodes": link.nodes, "messages": link.messages});
-    let node =
-        |at: &NodeTraffic| json!({"node": at.node, "sent": at.sent, "received": at.received});
-    json!({
-        "messages": traffic.messages,
-        "without_selection": traffic.without_selection,
-        "saving": traffic.saving,
-        "links": traffic.links.iter().map(link).collect::<Vec<_>>(),
-        "nodes": traffic.nodes.iter().map(node).collect::<Vec<_>>(),
-    })
+/// The traffic as JSON has it. A tree of values would take a kilobyte for each link.
+#[derive(Serialize)]
+struct TrafficDocument<'a> {
+    messages: usize,
+    without_selection: usize,
+    saving: f64,
+    links: Vec<LinkDocument<'a>>,
+    nodes: Vec<NodeDocument<'a>>,
+}
+
+#[derive(Serialize)]
+struct LinkDocument<'a> {
+    nodes: &'a [String],
+    messages: usize,
+}
+
+#[derive(Serialize)]
+struct NodeDocument<'a> {
+    node: &'a str,
+    sent: usize,
+    received: usize,
+}
+
+impl<'a> TrafficDocument<'a> {
+    fn of(traffic: &'a Traffic) -> Self {
+        let link = |link: &'a LinkTraffic| LinkDocument {
+            nodes: &link.nodes,
+            messages: link.messages,
+        };
+        let node = |at: &'a NodeTraffic| NodeDocument {
+            node: &at.node,
+            sent: at.sent,
+            received: at.received,
+        };
+        Self {
+            messages: traffic.messages,
+            without_selection: traffic.without_selection,
+            saving: traffic.saving,
+            links: traffic.links.iter().map(link).collect(),
+            nodes: traffic.nodes.iter().map(node).collect(),
+        }
+    }
 }
 
 impl fmt::Display for Analysis {
