@@ -163,6 +163,19 @@ fn a_step_that_reads_most_resolvents_does_not_make_a_dense_u() {
 }
 
 #[test]
+fn the_limit_on_gamma_is_the_papers_if_valid_and_zero_if_disconnected() {
+    // Z has almost no weight on one of W's links, so the bound from the signs is far too low.
+    let mut z = [ring(N, 8.0), skips(N, 8.0)].concat();
+    z[100].1 = 2f64.powi(-10);
+    let valid = set(N, z.clone(), ring(N, 1.0), &[]);
+    assert!(reports(&valid).iter().all(Report::is_valid));
+    assert_eq!(valid.gamma_limit(1.0), 2.0);
+    let disconnected = set(N, z, skips(N, 1.0), &[]);
+    assert_eq!(reports(&disconnected)[0].failed(), [Condition::WConnected]);
+    assert_eq!(disconnected.gamma_limit(1.0), 0.0);
+}
+
+#[test]
 fn a_margin_is_right_or_left_out() {
     let of_ring = |n: usize| {
         let [report, _] = reports(&set(n, ring(n, 1.0), ring(n, 1.0), &[]));

@@ -62,7 +62,8 @@ pub fn difference(x: &Scaled, weight: f64, other: &Scaled) -> Scaled {
     difference
 }
 
-fn is_connected(x: &SparseMatrix) -> bool {
+/// Whether the links of `x` connect all its rows.
+pub(crate) fn is_connected(x: &SparseMatrix) -> bool {
     components(x.rows(), x.entries().map(|(a, b, _)| (a, b))).len() == 1
 }
 

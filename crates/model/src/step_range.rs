@@ -60,7 +60,8 @@ impl StepRange<'_> {
         } else {
             2.0 - alpha.max(0.0) / 2.0
         };
-        if limit < papers_limit && dominates(&z, &w) && dominates(&z, &u) {
+        let is_valid = || pencil::is_connected(&w.matrix) && dominates(&z, &w) && dominates(&z, &u);
+        if limit < papers_limit && is_valid() {
             return papers_limit;
         }
         limit
