@@ -9,13 +9,14 @@ use cabra_model::{Error, ErrorKind, Observer, Parameters, Result, Spec, Stage, S
 use cabra_verify::{check_cutoffs, check_pattern};
 use rayon::prelude::*;
 
-use crate::ordering::{self, Decision, Reordering};
-use crate::outcome::Outcome;
-use crate::plan::Plan;
-use crate::solved::Solved;
-use crate::task::Task;
+use crate::order::{self, Decision, Reordering};
+use crate::placement;
+use crate::sdp::instance;
+use crate::tasks::outcome::Outcome;
+use crate::tasks::plan::Plan;
+use crate::tasks::solve::Solved;
+use crate::tasks::task::Task;
 use crate::watch::{Watch, WatchedSolver};
-use crate::{instance, placement};
 
 /// If a task needs this many bytes or more, the tasks are solved one at a time, each on all cores.
 /// Such a task keeps the cores busy alone, and several at once might not fit in memory.
@@ -59,7 +60,7 @@ pub fn design(spec: &Spec, options: &DesignOptions) -> Result<Design> {
 
 /// As [`design()`], but its errors do not yet name the spec's file.
 fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
-    match ordering::decide(spec)? {
+    match order::decide(spec)? {
         Decision::Keep { note } => design_as_listed(spec, note, options),
         Decision::Move(reordering) => design_reordered(spec, &reordering, options),
     }
@@ -81,14 +82,14 @@ fn design_reordered(
     let mut design = match design_placed(spec, &reordering.structure, options) {
         Ok(design) => design,
         Err(error) if reordering.may_have_caused(&error) => {
-            let note = ordering::kept("the spec could not be met in the faster one");
+            let note = order::kept("the spec could not be met in the faster one");
             return design_as_listed(spec, Some(note), options);
         }
         Err(error) => return Err(error),
     };
     let times = reordering.sweep_times(&design.parameters)?;
     if times.is_longer() {
-        let note = ordering::kept("it suits the links that the design uses");
+        let note = order::kept("it suits the links that the design uses");
         return design_as_listed(spec, Some(note), options);
     }
     design.notes.insert(0, reordering.note(&times));

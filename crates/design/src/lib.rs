@@ -1,65 +1,42 @@
 //! Chooses CABRA's matrices for a spec, and repairs hand-built ones. All that it returns is proved
 //! valid by `verify`.
 //!
-//! A design passes through these modules:
+//! `design` takes a spec through these stages, each of which is a folder:
 //!
-//! 1. `ordering` and `placement` choose the order, cutoffs and nodes that the spec leaves open.
-//! 2. `plan` gives each subvector a `task`, and finds those that are the same.
-//! 3. `sdp` writes the paper's SDP, and `instance` adds the user's formulas from `expr`.
-//! 4. `optimum` solves it, and `finish` makes the solver's point a design, with `snap`.
-//! 5. `evidence` and `score` judge that design. Where there is none, `conflict` or `endless` says
-//!    why.
+//! 1. `order` chooses the order of evaluation, if the spec leaves it open.
+//! 2. `placement` gives each forward step a cutoff and a node.
+//! 3. `tasks` gives each subvector a task, and finds those that are the same. Each distinct one is
+//!    then solved once.
+//! 4. `closed` has a formula for the task's weights, or `sdp` optimises them, with the user's
+//!    objective and constraints from `expr`. Either gives a draft (`weights`), which is valid only
+//!    up to a tolerance.
+//! 5. `rounding` moves the draft to doubles that meet every condition exactly.
+//! 6. `diagnosis` says why, if a task is infeasible or its optimum is not attained.
 //!
-//! A task with a closed form goes to `closed` in place of the last three steps, and a large one
-//! with no graph and the default objective to `reduction`.
+//! `given` audits, repairs and rescales parameters that exist already, with the same parts.
 
-mod audit;
-mod choices;
 mod closed;
-mod conflict;
-mod connectivity;
 mod design;
-mod endless;
+mod diagnosis;
 mod errors;
-mod evidence;
-mod exact;
 mod expr;
-mod finish;
-mod guarantee;
-mod instance;
-mod least_norm;
-mod optimum;
-mod ordering;
-mod outcome;
-mod penalty;
+mod given;
+mod order;
 mod placement;
-mod plan;
-mod reduction;
-mod reordering_faults;
-mod repair;
-mod rescale;
-mod scale;
-mod score;
+mod rounding;
 mod sdp;
-mod sdpa;
-mod sinkhorn;
-mod snap;
-mod solved;
-mod stages;
-mod stored_steps;
-mod sweep;
-mod task;
+mod tasks;
 mod watch;
 mod weights;
 
-pub use audit::{Audit, audit};
 pub use cabra_conic::Solver;
 pub use design::{Design, DesignOptions, design};
-pub use exact::make_exact;
-pub use guarantee::with_contraction;
-pub use outcome::Outcome;
+pub use given::audit::{Audit, audit};
+pub use given::contraction::with_contraction;
+pub use given::repair::{Repair, RepairOptions, repair, repair_with};
+pub use given::rescale::{Rescaled, rescale};
+pub use order::stages::Stages;
 pub use placement::place_forwards;
-pub use repair::{Repair, RepairOptions, repair, repair_with};
-pub use rescale::{Rescaled, rescale};
-pub use sdpa::to_sdpa;
-pub use stages::Stages;
+pub use rounding::make_exact;
+pub use sdp::export::to_sdpa;
+pub use tasks::outcome::Outcome;

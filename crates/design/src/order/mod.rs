@@ -3,15 +3,18 @@
 //! The candidates come from `stages`, and one is taken only if it shortens the modelled sweep. That
 //! is judged first on the links that are allowed, and again on those that the design uses.
 
+pub mod stages;
+pub mod sweep_time;
+
 use cabra_model::internal::inverse_permutation;
 use cabra_model::{
     Error, ErrorKind, Method, Order, Parameters, Pattern, Result, Spec, Structure, text,
 };
 
+use crate::order::stages::Stages;
+use crate::order::sweep_time::Links;
 use crate::placement;
-use crate::plan::Plan;
-use crate::stages::Stages;
-use crate::sweep::{self, Links};
+use crate::tasks::plan::Plan;
 
 /// Two times of a sweep within this share of each other differ only by rounding.
 const ROUNDING: f64 = 1e-9;
@@ -125,7 +128,7 @@ fn fastest_colouring(spec: &Spec, allowed: &[Links]) -> Result<Option<Structure>
     let mut fastest = None;
     let mut least_time = f64::INFINITY;
     for structure in [upward, downward].into_iter().flatten() {
-        let time = sweep::time(&structure, allowed)?;
+        let time = sweep_time::time(&structure, allowed)?;
         if fastest.is_none() || time < least_time * (1.0 - ROUNDING) {
             least_time = time;
             fastest = Some(structure);
@@ -150,10 +153,10 @@ impl Reordering {
 
     fn times_over(&self, links: &[Links]) -> Result<SweepTimes> {
         let given = match &self.given {
-            Some(given) => sweep::time(given, links)?,
+            Some(given) => sweep_time::time(given, links)?,
             None => f64::INFINITY,
         };
-        let new = sweep::time(&self.structure, links)?;
+        let new = sweep_time::time(&self.structure, links)?;
         Ok(SweepTimes { new, given })
     }
 

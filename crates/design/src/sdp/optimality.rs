@@ -7,9 +7,9 @@
 use cabra_conic::{Affine, Solution};
 use cabra_model::Matrices;
 
-use crate::instance::Instance;
-use crate::scale::Scale;
-use crate::task::Task;
+use crate::sdp::instance::Instance;
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 
 /// A design is called optimal within this relative gap, as the manual promises.
 pub const OPTIMAL: f64 = 1e-5;

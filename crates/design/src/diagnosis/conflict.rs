@@ -4,11 +4,11 @@
 use cabra_conic as conic;
 use cabra_model::{Error, Result, text};
 
-use crate::connectivity::largest_that_works;
+use crate::diagnosis::connectivity::largest_that_works;
 use crate::expr::Formula;
-use crate::instance::Instance;
-use crate::scale::Scale;
-use crate::task::Task;
+use crate::sdp::instance::Instance;
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 
 /// If the solver fails on all the constraints together, it tries again without each of the first so

@@ -4,8 +4,8 @@ use cabra_model::{Error, Observer, Parameters, Result};
 use cabra_verify::internal::{ReportExt, RescalingExt};
 use cabra_verify::{Condition, Convergence, Report, Rescaling, VerifyOptions, verify};
 
-use crate::repair::repair;
-use crate::stored_steps;
+use crate::given::repair::repair;
+use crate::given::stored_steps;
 
 /// Rescaled parameters, and the steps that go with them.
 #[derive(Clone, Debug)]

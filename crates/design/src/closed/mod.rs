@@ -1,11 +1,12 @@
 //! Closed forms: parameters from a formula, made exact by snapping.
 
+pub mod sinkhorn;
+
 use cabra_model::{Matrices, Matrix, Method, Pattern, Result, text};
 
-use crate::score::{CONSTRAINT_TOLERANCE, Score};
-use crate::sinkhorn;
-use crate::snap::{Growth, snap};
-use crate::task::Task;
+use crate::rounding::spectral::{Growth, snap};
+use crate::tasks::score::{CONSTRAINT_TOLERANCE, Score};
+use crate::tasks::task::Task;
 use crate::watch::Watch;
 use crate::weights::{Draft, Laplacian, Link};
 

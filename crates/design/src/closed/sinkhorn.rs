@@ -9,8 +9,8 @@ use cabra_conic::dense;
 use cabra_model::{Error, Matrices, Result, text};
 
 use crate::errors::from_conic;
-use crate::score::CONSTRAINT_TOLERANCE;
-use crate::task::Task;
+use crate::tasks::score::CONSTRAINT_TOLERANCE;
+use crate::tasks::task::Task;
 use crate::watch::Watch;
 use crate::weights::{Laplacian, Link};
 

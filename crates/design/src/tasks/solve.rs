@@ -5,13 +5,16 @@ use std::sync::Arc;
 use cabra_conic::Solver;
 use cabra_model::{Error, ErrorKind, Matrices, Method, Result, text};
 
-use crate::evidence::OPTIMAL;
-use crate::finish::Candidate;
-use crate::optimum::{self, Optimum};
-use crate::outcome::Outcome;
-use crate::task::Task;
+use crate::closed;
+use crate::diagnosis::conflict;
+use crate::diagnosis::connectivity;
+use crate::sdp::candidate::Candidate;
+use crate::sdp::optimality::OPTIMAL;
+use crate::sdp::optimum::{self, Optimum};
+use crate::sdp::reduction;
+use crate::tasks::outcome::Outcome;
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
-use crate::{closed, conflict, connectivity, reduction};
 
 /// A gap is only a bound on the loss, so a note gives no more digits of it than this.
 const GAP_DIGITS: usize = 2;

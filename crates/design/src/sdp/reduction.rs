@@ -15,13 +15,15 @@ use std::collections::BTreeMap;
 use cabra_conic::{Solver, require_memory};
 use cabra_model::{Matrix, Pattern, Result};
 
-use crate::evidence::SETTLED;
-use crate::finish::Candidate;
-use crate::snap::{Growth, snap};
-use crate::task::Task;
+use crate::rounding::spectral::{Growth, snap};
+use crate::sdp::candidate::Candidate;
+use crate::sdp::instance;
+use crate::sdp::least_norm;
+use crate::sdp::optimality::SETTLED;
+use crate::tasks::score;
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 use crate::weights::{Draft, Laplacian};
-use crate::{instance, least_norm, score};
 
 /// The name in reports.
 pub const NAME: &str = "reduction";

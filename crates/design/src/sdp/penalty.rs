@@ -11,12 +11,12 @@
 use cabra_conic::Solution;
 use cabra_model::Result;
 
-use crate::evidence::{Evidence, SETTLED, objective_size};
 use crate::expr::{Kink, Treatment, Treatments};
-use crate::finish::{Attempt, Candidate, finish};
-use crate::instance::Instance;
-use crate::scale::Scale;
-use crate::task::Task;
+use crate::sdp::candidate::{Attempt, Candidate, finish};
+use crate::sdp::instance::Instance;
+use crate::sdp::optimality::{Evidence, SETTLED, objective_size};
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 
 /// How far inside its inequalities a held solution stays, so that snapping need not move it. This

@@ -29,7 +29,7 @@ use cabra_conic::{Affine, Cone, Program};
 use cabra_model::{Matrix, Pattern};
 
 use crate::expr::{AffineMatrices, centring, require_psd};
-use crate::scale::Scale;
+use crate::sdp::scale::Scale;
 use crate::weights::{Draft, Laplacian, Link};
 
 /// The SDP's variables, and the way back from their values to matrices.

@@ -1,8 +1,10 @@
 //! Makes one subvector's nearly valid matrices exactly valid, without a solver.
 
+pub mod spectral;
+
 use cabra_model::{Error, Matrices, Matrix, Observer, Pattern, Result, text};
 
-use crate::snap::{Growth, snap};
+use crate::rounding::spectral::{Growth, snap};
 use crate::weights::Draft;
 
 /// Snaps nearly valid matrices to ones that are proved valid, and that are zero wherever these are.

@@ -6,14 +6,15 @@
 use cabra_conic::{self as conic, Precision, Solution, Solver};
 use cabra_model::{Error, Result};
 
+use crate::diagnosis::unattained;
 use crate::errors::{from_conic, stalled, too_large};
-use crate::evidence::SETTLED;
-use crate::finish::{Attempt, Candidate, finish};
-use crate::instance::Instance;
-use crate::scale::Scale;
-use crate::task::Task;
+use crate::sdp::candidate::{Attempt, Candidate, finish};
+use crate::sdp::instance::Instance;
+use crate::sdp::optimality::SETTLED;
+use crate::sdp::penalty;
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
-use crate::{endless, penalty};
 
 /// Each solve moves the scale by five orders or more, or else gains digits. Sensible specs need
 /// three at most.
@@ -120,8 +121,8 @@ pub fn find(task: &Task, solver: &WatchedSolver) -> Result<Optimum> {
             Err(error) => return search.best.ok_or_else(|| refusal(task, error, solver.kind)),
         };
         let draft = instance.formulation.draft(&solution.point);
-        endless::refuse_growth(task, &instance, &solution, &solver)?;
-        endless::refuse_collapse(task, first_scale, &draft)?;
+        unattained::refuse_growth(task, &instance, &solution, &solver)?;
+        unattained::refuse_collapse(task, first_scale, &draft)?;
 
         search.make_designs(task, &instance, &solution, &solver)?;
         solver.check()?;
@@ -158,7 +159,7 @@ fn refusal(task: &Task, error: conic::Error, solver: Solver) -> Error {
     match error {
         conic::Error::Infeasible | conic::Error::Cancelled => from_conic(error),
         conic::Error::Unbounded => {
-            endless::unbounded(task, "valid parameters can improve it without end")
+            unattained::unbounded(task, "valid parameters can improve it without end")
         }
         conic::Error::TooLarge { .. } => too_large(task.scope.subvector, &error, solver),
         conic::Error::Failed(cause) => stalled(task.scope.subvector, cause),

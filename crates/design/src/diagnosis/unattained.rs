@@ -6,11 +6,11 @@
 use cabra_conic::{self as conic, Affine, Cone, Solution};
 use cabra_model::{Error, ErrorKind, Result};
 
-use crate::evidence::objective_size;
-use crate::instance::Instance;
-use crate::scale::Scale;
-use crate::score::{self, Score};
-use crate::task::Task;
+use crate::sdp::instance::Instance;
+use crate::sdp::optimality::objective_size;
+use crate::sdp::scale::Scale;
+use crate::tasks::score::{self, Score};
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 use crate::weights::{Draft, Laplacian};
 

@@ -4,8 +4,8 @@ use cabra_conic::Program;
 use cabra_model::{Matrices, Result};
 
 use crate::expr::{AffineMatrices, Evaluator, Formula, Miss, fixed_unit};
-use crate::scale::Scale;
-use crate::task::Task;
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 
 /// How far the user's own constraints may be missed, relative to what they compare.
 ///

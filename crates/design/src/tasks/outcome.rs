@@ -4,7 +4,7 @@ use cabra_conic::dense;
 use cabra_model::{Matrices, Matrix, Pattern, Result};
 
 use crate::errors::from_conic;
-use crate::task::Task;
+use crate::tasks::task::Task;
 
 /// What one subvector's design achieved.
 #[derive(Clone, Debug, PartialEq)]

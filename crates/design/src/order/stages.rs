@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use cabra_model::internal::StructureExt;
 use cabra_model::{Result, Structure};
 
-use crate::choices::{Choices, all_cutoffs};
+use crate::placement::feasible::{Choices, all_cutoffs};
 use crate::placement::place_forwards;
 
 /// The resolvents, in groups that have no link inside them.

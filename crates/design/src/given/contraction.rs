@@ -4,11 +4,11 @@ use cabra_model::internal::SpecExt;
 use cabra_model::{Error, Parameters, Result, Spec, text};
 use cabra_verify::VerifyOptions;
 
-use crate::audit::audit;
 use crate::design::Design;
-use crate::outcome::Outcome;
+use crate::given::audit::audit;
 use crate::placement::describe_choices;
-use crate::plan::Plan;
+use crate::tasks::outcome::Outcome;
+use crate::tasks::plan::Plan;
 
 /// Checks these parameters against the spec, and describes them.
 ///

@@ -10,9 +10,9 @@ use cabra_model::Result;
 
 use crate::errors::{from_conic, stalled, too_large};
 use crate::expr::{Evaluator, Formula, Kink, Treatments};
-use crate::scale::Scale;
-use crate::sdp::Formulation;
-use crate::task::Task;
+use crate::sdp::formulation::Formulation;
+use crate::sdp::scale::Scale;
+use crate::tasks::task::Task;
 use crate::weights::{Laplacian, Link};
 
 /// Beyond these scales the products in a solver overflow.

@@ -2,10 +2,10 @@
 
 use cabra_model::{Objective, Source, spectrum, text};
 
-use crate::evidence::OPTIMAL;
-use crate::optimum;
-use crate::outcome::Outcome;
-use crate::task::{Aim, Task};
+use crate::sdp::optimality::OPTIMAL;
+use crate::sdp::optimum;
+use crate::tasks::outcome::Outcome;
+use crate::tasks::task::{Aim, Task};
 use crate::watch::WatchedSolver;
 
 /// The digits of a connectivity that is offered to the user. An optimum is not known to more.

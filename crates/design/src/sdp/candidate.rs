@@ -4,13 +4,13 @@
 use cabra_conic::{Affine, Cone, Program, Solution};
 use cabra_model::{Error, Matrices, Result, spectrum};
 
-use crate::evidence::{Evidence, SETTLED, objective_size};
 use crate::expr::{centring, constant, require_psd};
-use crate::instance::Instance;
-use crate::score::{self, CONSTRAINT_TOLERANCE, Score};
-use crate::sdp::laplacian;
-use crate::snap::{Growth, snap, tidied};
-use crate::task::Task;
+use crate::rounding::spectral::{Growth, snap, tidied};
+use crate::sdp::formulation::laplacian;
+use crate::sdp::instance::Instance;
+use crate::sdp::optimality::{Evidence, SETTLED, objective_size};
+use crate::tasks::score::{self, CONSTRAINT_TOLERANCE, Score};
+use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 use crate::weights::{Draft, Laplacian};
 

@@ -12,10 +12,10 @@ use cabra_verify::{DEFAULT_TOLERANCE, Effort, check_cutoffs, prove};
 
 use crate::errors::from_conic;
 use crate::expr::{AffineMatrices, constant};
-use crate::scale::Scale;
-use crate::sdp::Formulation;
-use crate::snap::{Growth, snap, tidied};
-use crate::stored_steps;
+use crate::given::stored_steps;
+use crate::rounding::spectral::{Growth, snap, tidied};
+use crate::sdp::formulation::Formulation;
+use crate::sdp::scale::Scale;
 use crate::watch::{Watch, WatchedSolver};
 use crate::weights::Draft;
 

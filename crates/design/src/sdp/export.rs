@@ -6,11 +6,11 @@ use cabra_model::{Error, Method, Result, Spec};
 
 use crate::errors::from_conic;
 use crate::expr::require_under_product;
-use crate::instance::Instance;
-use crate::ordering::{self, Decision};
+use crate::order::{self, Decision};
 use crate::placement;
-use crate::plan::Plan;
-use crate::task::Task;
+use crate::sdp::instance::Instance;
+use crate::tasks::plan::Plan;
+use crate::tasks::task::Task;
 
 const COMMENT: &str = "The design problem of a cabra spec, in reduced form.\n\
     Its optimum is the sum of the subvectors' objectives, with those to maximize negated.";
@@ -22,7 +22,7 @@ pub fn to_sdpa(spec: &Spec, only: Option<usize>) -> Result<String> {
 }
 
 fn write(spec: &Spec, only: Option<usize>) -> Result<String> {
-    let structure = match ordering::decide(spec)? {
+    let structure = match order::decide(spec)? {
         Decision::Move(reordering) => reordering.structure,
         Decision::Keep { .. } => placement::place(spec)?,
     };

@@ -7,10 +7,10 @@ use cabra_conic::{Size, Solver, require_memory};
 use cabra_model::internal::{StructureExt, inverse_permutation};
 use cabra_model::{Error, Goal, Matrix, Method, Pattern, Result, Spec, Structure, flow, text};
 
+use crate::closed::sinkhorn;
 use crate::errors::too_large;
 use crate::expr::{Formula, RESERVED, Scope, Sense, parse_constraint};
-use crate::sinkhorn;
-use crate::task::{Aim, Task};
+use crate::tasks::task::{Aim, Task};
 
 /// A spec's distinct tasks.
 pub struct Plan<'a> {

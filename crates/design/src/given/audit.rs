@@ -5,10 +5,10 @@ use cabra_model::{Matrices, Parameters, Result, Spec, Structure, spectrum, text}
 use cabra_verify::internal::{CheckExt, ReportExt};
 use cabra_verify::{Check, Condition, Report, VerifyOptions, check_pattern, verify};
 
-use crate::plan::Plan;
-use crate::reordering_faults;
-use crate::score::{CONSTRAINT_TOLERANCE, Score};
-use crate::task::Task;
+use crate::given::order_faults;
+use crate::tasks::plan::Plan;
+use crate::tasks::score::{CONSTRAINT_TOLERANCE, Score};
+use crate::tasks::task::Task;
 
 /// A verification against a spec.
 #[derive(Clone, Debug)]
@@ -64,7 +64,7 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
         .block_of()
         .map(|block_of| rows.iter().map(|&row| block_of[row]).collect());
     let mut checks = beta_faults(given, spec.structure(), tolerance);
-    for found in reordering_faults::find(spec, &rows) {
+    for found in order_faults::find(spec, &rows) {
         checks.push(fault(None, found.witness, found.mend));
     }
     checks.push(check_pattern(

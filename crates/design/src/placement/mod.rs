@@ -3,13 +3,15 @@
 //! Cutoffs are spread evenly over their feasible range. Forward steps that share a cutoff pile
 //! their terms onto the same rows of U, and Z must grow to dominate it.
 
+pub mod feasible;
+
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use cabra_model::internal::{NetworkExt, StructureExt};
 use cabra_model::{Forward, Method, Result, Spec, Structure, text};
 
-use crate::choices::{Choice, Choices, all_cutoffs};
+use crate::placement::feasible::{Choice, Choices, all_cutoffs};
 
 /// The spec's structure with a feasible cutoff for every forward step and, if there is a graph, a
 /// node.

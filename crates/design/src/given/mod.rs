@@ -1,0 +1,8 @@
+//! Work on parameters that exist already: checking them against a spec, and mending them.
+
+pub mod audit;
+pub mod contraction;
+pub mod order_faults;
+pub mod repair;
+pub mod rescale;
+pub mod stored_steps;
