@@ -139,7 +139,7 @@ fn a_conflict_is_explained_as_it_was_written() {
 
 #[test]
 fn the_given_order_stays_where_nothing_is_gained() {
-    assert_keeps_its_order("resolvents: 5", "`cabra tune`");
+    assert_keeps_its_order("resolvents: 5", "`tune`");
     assert_keeps_its_order("resolvents: 4\nblocks: [2, 2]", "shorter sweep");
     assert_keeps_its_order("graph: {edges: [[1,2],[2,3],[3,4]]}", "shorter sweep");
     assert_keeps_its_order(&format!("{RING}method: malitsky-tam"), "malitsky-tam");

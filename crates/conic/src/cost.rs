@@ -7,7 +7,8 @@ use crate::options::Solver;
 
 /// Clarabel keeps a problem that takes it less than this, in seconds, whatever the others would take.
 const SMALL: f64 = 1.5e-3;
-/// An interior-point solver, which gives more digits, keeps one that takes it less than this.
+/// An interior-point solver, which gives more digits, keeps a problem that takes it less than this,
+/// in seconds.
 const QUICK: f64 = 1.0;
 /// Clarabel's operations in a second. Its sparse factorisation has no vector kernels.
 const CLARABEL_SPEED: f64 = 1e9;
@@ -22,28 +23,33 @@ const INTERIOR_ITERATIONS: f64 = 15.0;
 
 /// Finding all eigenvectors takes as long as this many dense operations, in units of n³.
 const EIGENVECTOR_OPERATIONS: f64 = 25.0;
-/// An entry of a sparse matrix, in a product with it and one with its transpose, likewise.
+/// An entry of a sparse matrix, in a product with it and one with its transpose, takes as long
+/// as this many dense operations.
 const SPARSE_OPERATIONS: f64 = 80.0;
 /// A variable has about this many entries in a block.
 const ENTRIES_PER_VARIABLE: f64 = 3.0;
-/// The points and the products with the Hessian in a usual augmented Lagrangian solve.
+/// The points at which a usual augmented Lagrangian solve finds all eigenvectors.
 const LAGRANGIAN_POINTS: f64 = 120.0;
+/// The products with the Hessian in a usual augmented Lagrangian solve.
 const LAGRANGIAN_PRODUCTS: f64 = 2500.0;
-/// A product's operations on a block, in units of n³, if a fifth of its eigenvalues have one sign.
+/// The operations of a product with the Hessian on a block, in units of n³, if a fifth of the
+/// block's eigenvalues have one sign.
 const PRODUCT_OPERATIONS: f64 = 1.5;
-/// That solver's time varies far more than an interior-point one's, so it is tried only where it
-/// should be this many times quicker.
+/// The augmented Lagrangian solver's time varies far more than an interior-point one's, so it is
+/// tried only where it should be this many times quicker.
 const CLEAR_LEAD: f64 = 3.0;
 
+/// The size of a double.
 const BYTES_PER_NUMBER: f64 = 8.0;
 /// Clarabel holds a block's dense scaling matrix several times over, in the cone, the linear system
 /// and its factor, and the sparse copies have indices too.
 const CLARABEL_BYTES_PER_ENTRY: f64 = 7.0 * BYTES_PER_NUMBER;
 /// The Schur solver keeps up to a dozen matrices for a block: X, the factors, the step and scratch.
 const SCHUR_BYTES_PER_ENTRY: f64 = 12.0 * BYTES_PER_NUMBER;
-/// The augmented Lagrangian solver keeps about as many, for two points and a derivative.
+/// The augmented Lagrangian solver keeps 16 matrices for a block, for two points and a derivative.
 const LAGRANGIAN_BYTES_PER_ENTRY: f64 = 16.0 * BYTES_PER_NUMBER;
-/// Its memory for a variable is mostly that of the program and of its standard forms.
+/// The augmented Lagrangian solver's bytes for a variable, which are mostly those of the program and
+/// of its standard forms.
 const LAGRANGIAN_BYTES_PER_VARIABLE: f64 = 3000.0;
 
 /// The dimensions that decide a solver's time and memory.

@@ -33,8 +33,8 @@ pub fn too_large(subvector: &str, error: &conic::Error, solver: Solver) -> Error
     let help = if solver == Solver::Clarabel {
         "do not insist on Clarabel: the Schur solver needs far less"
     } else {
-        "each allowed link is a variable: give a sparser `graph`, or use a closed form such as \
-         `method: uniform`"
+        "each allowed link is a variable: give a sparser `graph`, use a closed form such as \
+         `method: laplacian` or `method: uniform`, or let `tune` choose the weights"
     };
     let message = format!("the design of {subvector} is too large: {error}");
     Error::new(ErrorKind::Limit, message).with_help(help)

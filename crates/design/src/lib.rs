@@ -14,6 +14,7 @@
 //! 6. `diagnosis` says why, if a task is infeasible or its optimum is not attained.
 //!
 //! `given` audits, repairs and rescales parameters that exist already, with the same parts.
+//! `limits` has the sizes past which only work that follows the links is done.
 
 mod closed;
 mod design;
@@ -21,10 +22,13 @@ mod diagnosis;
 mod errors;
 mod expr;
 mod given;
+mod graph;
+mod limits;
 mod order;
 mod placement;
 mod rounding;
 mod sdp;
+mod spectrum;
 mod tasks;
 mod watch;
 mod weights;
@@ -38,5 +42,6 @@ pub use given::rescale::{Rescaled, rescale};
 pub use order::stages::Stages;
 pub use placement::place_forwards;
 pub use rounding::make_exact;
+pub use sdp::cost::estimated_seconds;
 pub use sdp::export::to_sdpa;
 pub use tasks::outcome::Outcome;

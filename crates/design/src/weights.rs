@@ -2,7 +2,8 @@
 //! construction.
 
 use cabra_conic::dense;
-use cabra_model::{Matrices, Matrix, Pattern, Result, components};
+use cabra_model::internal::{MatricesExt, SparseExt};
+use cabra_model::{Matrices, Matrix, Pattern, Result, SparseMatrix, components};
 
 /// In a Laplacian's own size, a link counts at most this many times the weakest one that
 /// connectivity needs. Next to a link of weight 1e9, one of weight 1 must still be right to six
@@ -13,6 +14,8 @@ const WIDEST_RANGE: f64 = 1e-10;
 /// lambda_2(W) is on its bound if it is within this relative distance of it. A solver ends much
 /// further inside a bound that costs nothing.
 const ON_THE_BOUND: f64 = 1e-4;
+/// Dense arithmetic is quicker than sparse once there is a link for every so many entries.
+pub const ENTRIES_PER_LINK_IF_DENSE: usize = 8;
 
 /// Two resolvents (a, b), with a < b.
 pub type Link = (usize, usize);
@@ -46,11 +49,12 @@ impl Laplacian {
     }
 
     /// The links of a matrix's upper triangle.
-    pub fn of(matrix: &Matrix) -> Self {
-        let n = matrix.nrows();
-        let pairs = (0..n).flat_map(|b| (0..b).map(move |a| (a, b)));
-        let used = pairs.filter(|&link| matrix[link] != 0.0);
-        Self::from_fn(n, used, |link| -matrix[link])
+    pub fn of(matrix: &SparseMatrix) -> Self {
+        let upper = matrix.entries().filter(|(a, b, _)| a < b);
+        Self {
+            n: matrix.rows(),
+            links: upper.map(|(a, b, entry)| ((a, b), -entry)).collect(),
+        }
     }
 
     /// The links whose weight is not zero.
@@ -123,6 +127,24 @@ impl Laplacian {
         }
         x
     }
+
+    pub fn sparse(&self) -> SparseMatrix {
+        if ENTRIES_PER_LINK_IF_DENSE * self.links.len() >= self.n * self.n {
+            return SparseMatrix::from_dense(&self.matrix());
+        }
+        SparseMatrix::laplacian(self.n, self.links.iter().copied())
+    }
+}
+
+/// A matrix with `n` columns, and an entry at the `chosen` places of each row.
+pub fn on_rows(
+    n: usize,
+    chosen: &[Vec<usize>],
+    entry: impl Fn(usize, usize) -> f64,
+) -> SparseMatrix {
+    let rows = chosen.iter().enumerate();
+    let places = rows.flat_map(|(t, columns)| columns.iter().map(move |&s| (t, s)));
+    SparseMatrix::from_entries((chosen.len(), n), places.map(|(t, s)| (t, s, entry(t, s))))
 }
 
 /// Parameters that are valid only up to rounding or a solver's tolerance.
@@ -131,30 +153,28 @@ pub struct Draft {
     pub z: Laplacian,
     /// It is `None` where W is Z.
     pub w: Option<Laplacian>,
-    pub k: Matrix,
-    pub q: Matrix,
+    pub k: SparseMatrix,
+    /// Q', which has a row for each forward step, as K does.
+    pub writes: SparseMatrix,
 }
 
 impl Draft {
     /// The entries of given matrices that a pattern allows. A link's weight is the mean of its two
     /// entries, negated, and the diagonals of Z and W are not read.
     pub fn within(pattern: &Pattern, matrices: &Matrices) -> Self {
-        let laplacian = |x: &Matrix, links: &[Link]| {
-            let weight = |(a, b): Link| -(x[(a, b)] + x[(b, a)]) / 2.0;
+        let laplacian = |x: &SparseMatrix, links: &[Link]| {
+            let weight = |(a, b): Link| -(x.at(a, b) + x.at(b, a)) / 2.0;
             Laplacian::from_fn(pattern.n, links.iter().copied(), weight)
         };
-        let masked = |x: &Matrix, allowed: &[Vec<usize>]| {
-            x.map_with_location(|t, s, entry| {
-                let is_allowed = allowed[t].binary_search(&s).is_ok();
-                if is_allowed { entry } else { 0.0 }
-            })
+        let masked = |x: &SparseMatrix, allowed: &[Vec<usize>]| {
+            on_rows(pattern.n, allowed, |t, s| x.at(t, s))
         };
-        let has_own_w = matrices.w() != matrices.z();
+        let has_own_w = matrices.sparse_w() != matrices.sparse_z();
         Self {
-            z: laplacian(matrices.z(), &pattern.z),
-            w: has_own_w.then(|| laplacian(matrices.w(), &pattern.w)),
-            k: masked(matrices.k(), &pattern.reads),
-            q: masked(&matrices.q().transpose(), &pattern.writes).transpose(),
+            z: laplacian(matrices.sparse_z(), &pattern.z),
+            w: has_own_w.then(|| laplacian(matrices.sparse_w(), &pattern.w)),
+            k: masked(matrices.sparse_k(), &pattern.reads),
+            writes: masked(matrices.writes(), &pattern.writes),
         }
     }
 
@@ -169,8 +189,8 @@ impl Draft {
     }
 
     pub fn matrices(&self) -> Result<Matrices> {
-        let z = self.z.matrix();
-        let w = self.w.as_ref().map_or_else(|| z.clone(), Laplacian::matrix);
-        Matrices::new(z, w, self.k.clone(), self.q.clone())
+        let z = self.z.sparse();
+        let w = self.w.as_ref().map_or_else(|| z.clone(), Laplacian::sparse);
+        Matrices::from_sparse(z, w, self.k.clone(), self.writes.transposed())
     }
 }

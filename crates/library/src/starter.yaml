@@ -32,6 +32,9 @@ forwards:
 #   resistance(W), with a bound such as diag(Z) == 2
 # minimize: lambda_max(Z)
 
+# A closed form in place of the SDP. `laplacian` suits a network of any size.
+# method: laplacian
+
 # Any convex constraints.
 # subject_to:
 #   - offdiag(Z) <= 0

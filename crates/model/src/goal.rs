@@ -23,6 +23,8 @@ pub enum Method {
     Ryu,
     /// Two blocks that each run in parallel.
     TwoBlock,
+    /// Equal weights on the allowed links. Its cost follows the links, so it suits any size.
+    Laplacian,
 }
 
 impl Method {
@@ -35,6 +37,7 @@ impl Method {
         Self::MalitskyTam,
         Self::Ryu,
         Self::TwoBlock,
+        Self::Laplacian,
     ];
 
     /// Its name in a spec.
@@ -47,6 +50,7 @@ impl Method {
             Self::MalitskyTam => "malitsky-tam",
             Self::Ryu => "ryu",
             Self::TwoBlock => "two-block",
+            Self::Laplacian => "laplacian",
         }
     }
 }

@@ -58,20 +58,31 @@ impl Ritz {
 
 /// The least Ritz value of `x`, which is symmetric and has entries of at most about one.
 pub fn least(x: &SparseMatrix) -> Ritz {
-    let [least] = iterate(x, [1.0]);
+    let [least] = iterate(x, [1.0], 1);
+    least
+}
+
+/// The same, with ten times the usual limit on the steps.
+pub fn least_with_patience(x: &SparseMatrix) -> Ritz {
+    let [least] = iterate(x, [1.0], 10);
     least
 }
 
 /// The least Ritz value and the largest, for such a matrix.
 pub fn least_and_largest(x: &SparseMatrix) -> [Ritz; 2] {
-    iterate(x, [1.0, -1.0])
+    iterate(x, [1.0, -1.0], 1)
 }
 
-/// For each sign, the Ritz value that is least once it is multiplied by the sign.
-fn iterate<const ENDS: usize>(x: &SparseMatrix, signs: [f64; ENDS]) -> [Ritz; ENDS] {
+/// For each sign, the Ritz value that is least once it is multiplied by the sign. The usual limit
+/// on the steps is multiplied by `patience`.
+fn iterate<const ENDS: usize>(
+    x: &SparseMatrix,
+    signs: [f64; ENDS],
+    patience: usize,
+) -> [Ritz; ENDS] {
     let n = x.rows();
     let affordable = (MOST_VISITS / (x.nnz() + n)).max(FEWEST_STEPS);
-    let most_steps = affordable.min(MOST_STEPS_PER_ROW * n);
+    let most_steps = (patience * affordable).min(MOST_STEPS_PER_ROW * n);
     let mut recurrence = Recurrence::new(x);
     let mut tridiagonal = Tridiagonal::default();
     let mut ends = signs.map(|_| Ritz::default());

@@ -3,6 +3,7 @@
 //!
 //! Positions in this API count from 0. Files and messages count from 1, as the paper does.
 
+mod allowed;
 pub mod cholesky;
 mod components;
 mod copies;
@@ -34,6 +35,7 @@ pub mod vectors;
 pub mod wiring;
 
 pub use components::{DisjointSets, components};
+pub use allowed::Allowed;
 pub use copies::Copies;
 pub use dense::Matrix;
 pub use error::{Error, ErrorKind, Result};

@@ -1,13 +1,11 @@
 //! Where one subvector's matrices may be non-zero, given the graph, the blocks and the cutoffs.
 
-use std::collections::HashMap;
-
+use crate::allowed::Allowed;
 use crate::components::components;
 use crate::error::{Error, Result};
 use crate::matrices::{Matrices, MatricesExt};
-use crate::network::NetworkExt;
 use crate::sparse::{SparseExt, SparseMatrix};
-use crate::structure::{Structure, StructureExt};
+use crate::structure::Structure;
 use crate::{relays, text};
 
 /// The entries of Z, W, K and Q that may be non-zero. Positions are within I_k and J_k.
@@ -26,42 +24,22 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// Subvector `k`'s pattern. A forward step with no cutoff may read and write anywhere within
-    /// reach.
+    /// All that is allowed to subvector `k`. That may be every pair, so a caller that may meet a
+    /// large set counts first, with [`Allowed`].
     pub fn new(structure: &Structure, block_of: Option<&[usize]>, k: usize) -> Self {
-        let users = structure.resolvents_of(k);
-        let sites = Sites::new(structure, users);
-        let mut pattern = Self {
-            n: users.len(),
+        let allowed = Allowed::new(structure, block_of, k);
+        allowed.with_steps(allowed.links())
+    }
+
+    /// No links between `n` resolvents, and no forward steps.
+    pub fn empty(n: usize) -> Self {
+        Self {
+            n,
             z: vec![],
             w: vec![],
             reads: vec![],
             writes: vec![],
-        };
-        for (a, &i) in users.iter().enumerate() {
-            let near = sites.within_reach(&structure.resolvents()[i].node);
-            for b in near.into_iter().filter(|&b| b > a) {
-                // Z is zero inside a block, and W between blocks that are not neighbours.
-                let blocks_apart = block_of.map_or(1, |block| block[users[b]].abs_diff(block[i]));
-                if blocks_apart >= 1 {
-                    pattern.z.push((a, b));
-                }
-                if blocks_apart <= 1 {
-                    pattern.w.push((a, b));
-                }
-            }
         }
-        for &j in structure.forwards_of(k) {
-            let step = &structure.forwards()[j];
-            let near = sites.within_reach(&step.node);
-            let (reads, writes) = match step.cutoff {
-                Some(cutoff) => near.into_iter().partition(|&s| users[s] < cutoff),
-                None => (near.clone(), near),
-            };
-            pattern.reads.push(reads);
-            pattern.writes.push(writes);
-        }
-        pattern
     }
 
     /// The pattern of the non-zero entries.
@@ -117,50 +95,8 @@ impl Pattern {
     }
 }
 
-/// Where the resolvents that use one subvector sit in the graph.
-struct Sites<'a> {
-    structure: &'a Structure,
-    /// How many resolvents there are.
-    n: usize,
-    /// For each node, the resolvents on it, as positions within I_k.
-    hosted: HashMap<usize, Vec<usize>>,
-}
-
-impl<'a> Sites<'a> {
-    fn new(structure: &'a Structure, users: &[usize]) -> Self {
-        let mut hosted: HashMap<usize, Vec<usize>> = HashMap::new();
-        for (s, &i) in users.iter().enumerate() {
-            if let Some(node) = structure.site(&structure.resolvents()[i].node) {
-                hosted.entry(node).or_default().push(s);
-            }
-        }
-        Self {
-            structure,
-            n: users.len(),
-            hosted,
-        }
-    }
-
-    /// The resolvents, ascending, that an operator on `node` may talk to. Without a graph or a
-    /// node, that is all of them.
-    fn within_reach(&self, node: &Option<String>) -> Vec<usize> {
-        let (Some(network), Some(node)) = (self.structure.network(), self.structure.site(node))
-        else {
-            return (0..self.n).collect();
-        };
-        let mut near = vec![];
-        for neighbour in network.reach(node) {
-            if let Some(resolvents) = self.hosted.get(&neighbour) {
-                near.extend(resolvents);
-            }
-        }
-        near.sort_unstable();
-        near
-    }
-}
-
 fn is_connected_without_blocks(structure: &Structure, k: usize) -> bool {
-    let pattern = Pattern::new(structure, None, k);
+    let pattern = Allowed::new(structure, None, k).links();
     components(pattern.n, pattern.z).len() == 1
 }
 

@@ -63,6 +63,15 @@ pub fn extremes_by_iteration(x: &SparseMatrix) -> Extremes {
     }
 }
 
+/// lambda_2 of the symmetric part of a large `x`, for a caller that needs it and does not merely
+/// report it. The iteration may take ten times as long as for [`extremes`].
+pub fn patient_lambda_2(x: &SparseMatrix) -> Option<f64> {
+    let exponent = exponent_of(x.amax());
+    let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
+    let ritz = lanczos::least_with_patience(&symmetric_part(&near_one));
+    Some(times_power_of_two(ritz.converged()?, exponent))
+}
+
 /// (X + X') / 2, for a matrix whose entries are far from overflow.
 pub fn symmetric_part(x: &SparseMatrix) -> SparseMatrix {
     x.plus(1.0, &x.transposed()).mapped(|entry| entry / 2.0)

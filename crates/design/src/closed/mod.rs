@@ -1,35 +1,82 @@
 //! Closed forms: parameters from a formula, made exact by snapping.
 
+mod laplacian;
 pub mod sinkhorn;
 
-use cabra_model::{Matrices, Matrix, Method, Pattern, Result, text};
+use cabra_model::spectrum::SMALL_ORDER;
+use cabra_model::{Allowed, Matrices, Method, Pattern, Result, SparseMatrix, text};
 
-use crate::rounding::spectral::{Growth, snap};
-use crate::tasks::score::{CONSTRAINT_TOLERANCE, Score};
+use crate::rounding::snap_by_scaling;
+use crate::tasks::score::{self, CONSTRAINT_TOLERANCE};
 use crate::tasks::task::Task;
 use crate::watch::Watch;
-use crate::weights::{Draft, Laplacian, Link};
+use crate::weights::{Draft, Laplacian, Link, on_rows};
 
-/// The matrices and their cost. Z grows as far as forward steps and a stated connectivity need,
-/// except under Sinkhorn, which prescribes its diagonal.
-pub fn build(task: &Task, watch: &Watch) -> Result<(Matrices, f64)> {
+/// Why a form whose W has only links of Z does not fit.
+const NOT_CONNECTED: &str = "the links that Z and W share are not connected";
+
+/// The method's matrices, if they meet the task's constraints.
+pub fn build(task: &Task, watch: &Watch) -> Result<Matrices> {
+    let matrices = match task.method {
+        Method::Laplacian => laplacian::build(task, &watch.observer)?,
+        _ => scaled(task, watch)?,
+    };
+    if let Some((formula, miss)) = score::missed(task, &matrices, CONSTRAINT_TOLERANCE)?.first() {
+        let amount = text::number(miss.absolute);
+        return Err(task.misfit(format!("it misses `{}` by {amount}", formula.source.text)));
+    }
+    Ok(matrices)
+}
+
+/// Whether the method links a fixed share of all pairs, whatever the graph.
+pub fn is_dense(method: Method) -> bool {
+    matches!(method, Method::Uniform | Method::Ryu | Method::TwoBlock)
+}
+
+/// Whether the method's task lists only the entries of its formula, with `own_pattern`. It does where
+/// they are far fewer than the allowed ones.
+pub fn has_own_pattern(method: Method, n: usize, has_graph: bool) -> bool {
+    matches!(method, Method::Star | Method::MalitskyTam) && !has_graph && n > SMALL_ORDER
+}
+
+/// The allowed entries among those that such a method uses.
+pub fn own_pattern(method: Method, allowed: &Allowed) -> Pattern {
+    let n = allowed.n();
+    let mut pattern = Pattern::empty(n);
+    if method == Method::Star {
+        // Blocks are runs, so a hub that may talk to these may talk to all.
+        let reaches_all = |&hub: &usize| {
+            let others = [0, hub.saturating_sub(1), (hub + 1).min(n - 1), n - 1];
+            let is_linked = |s| s == hub || (allowed.in_z((hub, s)) && allowed.in_w((hub, s)));
+            others.into_iter().all(is_linked)
+        };
+        pattern.z = star(n, (0..n).find(reaches_all).unwrap_or(0)).collect();
+        pattern = allowed.with_steps(pattern);
+    } else {
+        pattern.z = ring(n).collect();
+        pattern.z.sort_unstable();
+        for split in allowed.splits().flatten() {
+            pattern.reads.push(vec![split - 1]);
+            pattern.writes.push(vec![split]);
+        }
+    }
+    pattern.w = pattern.z.clone();
+    allowed.restricted(pattern)
+}
+
+/// A formula whose Z grows as a whole, as far as forward steps and a stated connectivity need.
+/// Under Sinkhorn, which prescribes the diagonal, it may not grow.
+fn scaled(task: &Task, watch: &Watch) -> Result<Matrices> {
     let draft = draft(task, watch)?;
     require_allowed(task, "Z", &draft.z, &task.pattern.z)?;
     require_allowed(task, "W", draft.w(), &task.pattern.w)?;
 
-    let betas = &task.scope.betas;
     let connectivity = task.stated_connectivity.unwrap_or(0.0);
-    let matrices = snap(&draft, betas, connectivity, Growth::Scale, &watch.observer)?;
+    let matrices = snap_by_scaling(&draft, &task.scope.betas, connectivity, &watch.observer)?;
     if task.method == Method::Sinkhorn {
         sinkhorn::require_targets_kept(task, &draft.z, &matrices)?;
     }
-
-    let score = Score::new(task, &matrices)?;
-    if let Some((formula, miss)) = score.missed(CONSTRAINT_TOLERANCE).next() {
-        let amount = text::number(miss.absolute);
-        return Err(task.misfit(format!("it misses `{}` by {amount}", formula.source.text)));
-    }
-    Ok((matrices, score.cost))
+    Ok(matrices)
 }
 
 /// The method's formula, before it is scaled for the forward steps and the connectivity.
@@ -62,8 +109,7 @@ fn draft(task: &Task, watch: &Watch) -> Result<Draft> {
                 targets.truncate(1);
             }
             w = Some(Laplacian::uniform(n, path(n), 1.0));
-            let ring = path(n).chain([(0, n - 1)]);
-            Laplacian::uniform(n, ring, 1.0)
+            Laplacian::uniform(n, ring(n), 1.0)
         }
         Method::Ryu => {
             let weight = 2.0 / (n - 1) as f64;
@@ -78,8 +124,8 @@ fn draft(task: &Task, watch: &Watch) -> Result<Draft> {
         _ => return Err(task.misfit("it has no closed form")),
     };
     let k = even_rows(n, &reads);
-    let q = even_rows(n, &writes).transpose();
-    Ok(Draft { z, w, k, q })
+    let writes = even_rows(n, &writes);
+    Ok(Draft { z, w, k, writes })
 }
 
 fn complete(n: usize) -> impl Iterator<Item = Link> {
@@ -95,15 +141,13 @@ fn path(n: usize) -> impl Iterator<Item = Link> {
     (1..n).map(|s| (s - 1, s))
 }
 
+fn ring(n: usize) -> impl Iterator<Item = Link> {
+    path(n).chain([(0, n - 1)])
+}
+
 /// Rows that sum to one, each shared evenly among its chosen entries.
-fn even_rows(n: usize, chosen: &[Vec<usize>]) -> Matrix {
-    let mut x = Matrix::zeros(chosen.len(), n);
-    for (t, entries) in chosen.iter().enumerate() {
-        for &s in entries {
-            x[(t, s)] = 1.0 / entries.len() as f64;
-        }
-    }
-    x
+fn even_rows(n: usize, chosen: &[Vec<usize>]) -> SparseMatrix {
+    on_rows(n, chosen, |t, _| 1.0 / chosen[t].len() as f64)
 }
 
 /// Refuses a matrix, called `name`, that has a link which is not allowed.

@@ -5,10 +5,13 @@
 //! u_s = target_s / Σ u_b,   summed over the neighbours b of s.
 //! ```
 
-use cabra_conic::dense;
-use cabra_model::{Error, Matrices, Result, text};
+use cabra_model::internal::SparseExt;
+use cabra_model::spectrum::{SMALL_ORDER, fits_dense};
+use cabra_model::{Error, ErrorKind, Matrices, Result, text};
 
-use crate::errors::from_conic;
+use crate::closed::NOT_CONNECTED;
+use crate::limits::SPARSE_DESIGNS;
+use crate::spectrum::extremes;
 use crate::tasks::score::CONSTRAINT_TOLERANCE;
 use crate::tasks::task::Task;
 use crate::watch::Watch;
@@ -23,7 +26,7 @@ const ACCURACY: f64 = 1e-12;
 /// Where no weights meet the targets the scaling never converges. So it gives up after visiting
 /// this many links and resolvents.
 const MOST_WORK: usize = 400_000_000;
-/// On a small graph it gives up sooner, after this many sweeps.
+/// The scaling gives up after this many sweeps, which a small graph reaches before `MOST_WORK`.
 const MOST_SWEEPS: usize = 2_000_000;
 /// The observer is told after about this much work. On a small graph, telling it of each sweep
 /// would cost more than the sweep.
@@ -32,7 +35,7 @@ const WORK_PER_REPORT: usize = 100_000;
 const DISCONNECTED: f64 = 1e-14;
 /// The digits of a factor that is suggested for targets which are too small.
 const FACTOR_DIGITS: usize = 4;
-/// That factor is first raised by this, so that rounding it cannot leave it short.
+/// A suggested factor is multiplied by this before it is shown, so that rounding it cannot leave it short.
 const FACTOR_ROOM: f64 = 1.001;
 
 /// Weights on the given links whose sums at each resolvent are the task's targets.
@@ -50,21 +53,37 @@ pub fn weights(task: &Task, links: &[Link], watch: &Watch) -> Result<Laplacian> 
 
     let Some(u) = factors(&targets, &neighbours, links.len() + n, watch) else {
         watch.observer.check()?;
+        if !fits_dense(n) {
+            let message = format!(
+                "Sinkhorn scaling did not converge for {}",
+                task.scope.subvector
+            );
+            return Err(Error::new(ErrorKind::Limit, message)
+                .with_detail(
+                    "either no positive weights sum to the targets in `diagonal`, or a \
+                     network this large needs too many sweeps",
+                )
+                .with_help(SPARSE_DESIGNS));
+        }
         let reason = "no positive weights on the allowed links sum to the targets in `diagonal`";
         return Err(task.misfit(reason));
     };
     let z = Laplacian::from_fn(n, links.iter().copied(), |(a, b)| u[a] * u[b]);
-    let lambda_2 = dense::eigenvalues(z.matrix().as_slice(), n).map_err(from_conic)?[1];
-    if lambda_2 > DISCONNECTED * z.size() {
+    let is_connected = if n <= SMALL_ORDER {
+        extremes(&z.sparse())?.lambda_2 > Some(DISCONNECTED * z.size())
+    } else {
+        z.is_connected()
+    };
+    if is_connected {
         Ok(z)
     } else {
-        Err(task.misfit("the links that Z and W share are not connected"))
+        Err(task.misfit(NOT_CONNECTED))
     }
 }
 
 /// Refuses matrices whose Z had to grow past the `scaled` weights, and so misses the targets.
 pub fn require_targets_kept(task: &Task, scaled: &Laplacian, matrices: &Matrices) -> Result<()> {
-    let growth = matrices.z().amax() / scaled.size();
+    let growth = matrices.sparse_z().amax() / scaled.size();
     if growth > 1.0 + CONSTRAINT_TOLERANCE {
         let needs = if task.scope.betas.is_empty() {
             "`connectivity`"

@@ -1,13 +1,19 @@
 //! Holds given parameters against a spec.
 
-use cabra_model::internal::{NetworkExt, SpecExt, StructureExt, inverse_permutation};
-use cabra_model::{Matrices, Parameters, Result, Spec, Structure, spectrum, text};
+use std::collections::BTreeMap;
+
+use cabra_model::internal::{
+    MatricesExt, NetworkExt, SparseExt, SpecExt, StructureExt, inverse_permutation,
+};
+use cabra_model::{Matrices, Parameters, Result, Spec, Structure, text};
 use cabra_verify::internal::{CheckExt, ReportExt};
 use cabra_verify::{Check, Condition, Report, VerifyOptions, check_pattern, verify};
 
 use crate::given::order_faults;
+use crate::limits::too_large_for;
+use crate::spectrum::Connectivity;
 use crate::tasks::plan::Plan;
-use crate::tasks::score::{CONSTRAINT_TOLERANCE, Score};
+use crate::tasks::score::{self, CONSTRAINT_TOLERANCE};
 use crate::tasks::task::Task;
 
 /// A verification against a spec.
@@ -17,7 +23,8 @@ pub struct Audit {
     /// The convergence conditions, and under `pattern` all that the spec asks.
     pub report: Report,
     /// The spec's objective for each subvector. It is empty if the parameters have other operators
-    /// than the spec.
+    /// than the spec. An entry is NaN where a large set leaves it out, as in an
+    /// [`Outcome`](crate::Outcome).
     pub objectives: Vec<f64>,
 }
 
@@ -80,10 +87,10 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
     for (k, matrices) in parameters.matrices().enumerate() {
         options.observer.check()?;
         let task = plan.task(k);
-        let score = Score::new(task, matrices).map_err(|error| spec.blame(error))?;
-        objectives.push(task.aim.value_at(score.cost));
-        checks.extend(constraint_faults(k, &score, allowed_miss));
-        checks.extend(connectivity_fault(k, task, matrices, allowed_miss));
+        let blame = |error| spec.blame(error);
+        objectives.push(score::objective(task, matrices).map_err(blame)?);
+        checks.extend(constraint_faults(k, task, matrices, allowed_miss).map_err(blame)?);
+        checks.extend(connectivity_fault(k, task, matrices, allowed_miss).map_err(blame)?);
     }
     report.extend(checks);
     Ok(Audit { report, objectives })
@@ -118,30 +125,50 @@ fn beta_faults(given: &Structure, asked: &Structure, tolerance: f64) -> Vec<Chec
     faults
 }
 
-fn constraint_faults(k: usize, score: &Score, allowed_miss: f64) -> Vec<Check> {
+fn constraint_faults(k: usize, task: &Task, x: &Matrices, allowed_miss: f64) -> Result<Vec<Check>> {
     let mut faults = vec![];
-    for (formula, miss) in score.missed(allowed_miss) {
+    for (formula, miss) in score::missed(task, x, allowed_miss)? {
         let amount = text::number(miss.absolute);
         let witness = format!("`{}` is missed by {amount}", formula.source.text);
         let mend = "`design` finds a set that meets the spec";
         faults.push(fault(Some(k), witness, mend));
     }
-    faults
+    Ok(faults)
 }
 
 /// Only a connectivity that the spec states is checked, and not the default.
-fn connectivity_fault(k: usize, task: &Task, x: &Matrices, allowed_miss: f64) -> Option<Check> {
-    let c = task.stated_connectivity?;
-    let lambda_2 = spectrum::eigenvalues_on_complement(x.w()).map_or(f64::NAN, |values| values[0]);
-    if lambda_2 < c * (1.0 - allowed_miss) {
+fn connectivity_fault(
+    k: usize,
+    task: &Task,
+    x: &Matrices,
+    allowed_miss: f64,
+) -> Result<Option<Check>> {
+    let Some(c) = task.stated_connectivity.filter(|&c| c > 0.0) else {
+        return Ok(None);
+    };
+    let enough = c * (1.0 - allowed_miss);
+    let lambda_2 = match Connectivity::of(x.sparse_w(), enough) {
+        Connectivity::Known(lambda_2) => lambda_2,
+        Connectivity::AtLeast(bound) if bound >= enough => return Ok(None),
+        Connectivity::AtLeast(bound) => {
+            let (m, n) = x.sparse_k().shape();
+            return Err(
+                too_large_for("checking `connectivity`", n, m).with_help(format!(
+                    "lambda_2(W) is at least {}: state no more than that, or leave it out",
+                    text::number(bound)
+                )),
+            );
+        }
+    };
+    if lambda_2 < enough {
         let witness = format!(
             "lambda_2(W) = {} is below `connectivity`, {}",
             text::number(lambda_2),
             text::number(c)
         );
-        return Some(fault(Some(k), witness, "scale Z and W up"));
+        return Ok(Some(fault(Some(k), witness, "scale Z and W up")));
     }
-    None
+    Ok(None)
 }
 
 /// The spec's structure with a node for each forward step. Where the spec names none, the step
@@ -165,21 +192,22 @@ fn with_nodes(parameters: &Parameters, asked: &Structure) -> Structure {
 /// The node in reach of most of the resolvents that forward step `j` reads and writes.
 fn best_node(parameters: &Parameters, structure: &Structure, j: usize) -> Option<String> {
     let network = structure.network()?;
-    let mut votes = vec![0usize; network.ids().len()];
+    let mut votes = BTreeMap::<usize, usize>::new();
     for &k in &structure.forwards()[j].uses {
         let x = parameters.subvector(k);
         let t = structure.forward_row(j, k);
-        for (s, &i) in structure.resolvents_of(k).iter().enumerate() {
-            if x.k()[(t, s)] == 0.0 && x.q()[(s, t)] == 0.0 {
-                continue;
-            }
+        let mut touched = [x.sparse_k().row_slices(t).0, x.writes().row_slices(t).0].concat();
+        touched.sort_unstable();
+        touched.dedup();
+        for s in touched {
+            let i = structure.resolvents_of(k)[s];
             let site = structure.site(&structure.resolvents()[i].node)?;
             for node in network.reach(site) {
-                votes[node] += 1;
+                *votes.entry(node).or_default() += 1;
             }
         }
     }
-    let winner = (0..votes.len()).max_by_key(|&node| votes[node])?;
+    let (winner, _) = votes.into_iter().max_by_key(|&(_, count)| count)?;
     Some(network.ids()[winner].clone())
 }
 

@@ -55,15 +55,23 @@ fn against_blocks(spec: &Spec, rows: &[usize]) -> Option<Fault> {
 
 /// A cutoff c stands between the first c resolvents of the spec and the rest.
 fn against_cutoffs(spec: &Spec, rows: &[usize]) -> Vec<Fault> {
+    // The first resolvent that is listed after a cutoff is where the running maximum passes it.
+    let mut latest = 0;
+    let running_maximum = |&row: &usize| {
+        latest = row.max(latest);
+        latest
+    };
+    let latest_so_far: Vec<usize> = rows.iter().map(running_maximum).collect();
     let mut faults = vec![];
     for step in spec.structure().forwards() {
         if let Some(cutoff) = step.cutoff
-            && let Some(&early) = rows.iter().take(cutoff).find(|&&row| row >= cutoff)
+            && let at = latest_so_far.partition_point(|&row| row < cutoff)
+            && at < cutoff
         {
             faults.push(Fault {
                 witness: format!(
                     "the spec lists {} after {}'s cutoff, {cutoff}, but it is evaluated before it",
-                    name(spec, early),
+                    name(spec, rows[at]),
                     step.name
                 ),
                 mend: "leave out that `cutoff`, or design or tune again from this spec",

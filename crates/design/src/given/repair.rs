@@ -3,28 +3,28 @@
 use std::sync::Arc;
 
 use cabra_conic::{Affine, Cone, Precision, Program, Solver, dense};
-use cabra_model::internal::{ParametersExt, StructureExt};
+use cabra_model::internal::{ParametersExt, SparseExt, StructureExt};
 use cabra_model::{
-    Error, Matrices, Matrix, Observer, Parameters, Pattern, Result, Stage, Structure, components,
-    spectrum, text,
+    Allowed, Error, Matrices, Observer, Parameters, Pattern, Result, SparseMatrix, Stage,
+    Structure, components, spectrum, text,
 };
 use cabra_verify::{DEFAULT_TOLERANCE, Effort, check_cutoffs, prove};
 
 use crate::errors::from_conic;
 use crate::expr::{AffineMatrices, constant};
 use crate::given::stored_steps;
+use crate::limits::{fits_sdp, too_large_for};
 use crate::rounding::spectral::{Growth, snap, tidied};
+use crate::rounding::{ROUNDING, by_links, snap_by_scaling};
 use crate::sdp::formulation::Formulation;
 use crate::sdp::scale::Scale;
 use crate::watch::{Watch, WatchedSolver};
 use crate::weights::Draft;
 
-/// A move this small, beside the matrices, is rounding: no solver could find a nearer set.
-const ROUNDING: f64 = 1e-8;
 /// lambda_2(W) > 0 has no nearest point, so a W without it gets this share of a path's connectivity
 /// at W's scale.
 const LEAST_CONNECTIVITY: f64 = 1e-3;
-/// A W whose lambda_2 is below this share of that least connectivity has none but for rounding.
+/// A W whose lambda_2 is below this share of the `LEAST_CONNECTIVITY` bound has none but for rounding.
 const DISCONNECTED: f64 = 1e-6;
 /// A W that is connected keeps at least this share of its lambda_2, or else the least connectivity.
 /// That bound is loose enough not to move it.
@@ -62,6 +62,8 @@ pub struct RepairOptions {
 ///
 /// The order and the operators' constants are kept. So are stored steps, if they lie in the proven
 /// range of the result.
+///
+/// A set that is too large for an SDP is mended only if its faults are rounding errors.
 pub fn repair(parameters: &Parameters) -> Result<Repair> {
     repair_with(parameters, &RepairOptions::default())
 }
@@ -92,7 +94,7 @@ fn repair_all(parameters: &Parameters, observer: &Observer) -> Result<Repair> {
     for (k, old) in parameters.matrices().enumerate() {
         if let Some(new) = repaired(old, &structure, k, &solver)? {
             for difference in differences(old, &new) {
-                squared_distance += difference.norm_squared();
+                squared_distance += difference.data().iter().map(|x| x * x).sum::<f64>();
                 largest_change = largest_change.max(difference.amax());
             }
             changed.push(k);
@@ -141,7 +143,7 @@ fn repaired(
     solver.check()?;
     let betas = structure.betas(k);
     let used = Pattern::of(old);
-    let pattern = intersection(&used, &Pattern::new(structure, None, k));
+    let pattern = Allowed::new(structure, None, k).restricted(used.clone());
     if pattern == used && prove(old, &betas, Effort::Full, solver.observer()).is_ok() {
         return Ok(None);
     }
@@ -156,29 +158,14 @@ fn beyond_repair(reason: String) -> Error {
 }
 
 /// The differences in Z, W, K and Q.
-fn differences(a: &Matrices, b: &Matrices) -> [Matrix; 4] {
-    [a.z() - b.z(), a.w() - b.w(), a.k() - b.k(), a.q() - b.q()]
-}
-
-/// The entries that are in both patterns.
-fn intersection(a: &Pattern, b: &Pattern) -> Pattern {
-    let row_by_row = |a: &[Vec<usize>], b: &[Vec<usize>]| {
-        let pairs = a.iter().zip(b);
-        pairs.map(|(a, b)| in_both(a, b)).collect()
-    };
-    Pattern {
-        n: a.n,
-        z: in_both(&a.z, &b.z),
-        w: in_both(&a.w, &b.w),
-        reads: row_by_row(&a.reads, &b.reads),
-        writes: row_by_row(&a.writes, &b.writes),
-    }
-}
-
-/// The items that are in both of two sorted lists.
-fn in_both<T: Ord + Copy>(a: &[T], b: &[T]) -> Vec<T> {
-    let is_in_b = |item: &T| b.binary_search(item).is_ok();
-    a.iter().copied().filter(is_in_b).collect()
+fn differences(a: &Matrices, b: &Matrices) -> [SparseMatrix; 4] {
+    let parts = [
+        Matrices::sparse_z,
+        Matrices::sparse_w,
+        Matrices::sparse_k,
+        Matrices::sparse_q,
+    ];
+    parts.map(|part| part(a).plus(-1.0, part(b)))
 }
 
 /// Refuses a pattern that no valid matrices have.
@@ -216,16 +203,30 @@ fn nearest(
     solver: &WatchedSolver,
 ) -> Result<Matrices> {
     let observer = solver.observer();
-    let snap_in_shape = |draft: &Draft| snap(draft, betas, 0.0, Growth::Scale, observer);
+    let snap_in_shape = |draft: &Draft| snap_by_scaling(draft, betas, 0.0, observer);
 
     // Where the only fault is rounding, snapping mends it without a solver.
     let given = Draft::within(pattern, old);
-    if let Ok(new) = snap_in_shape(&given)
-        && differs_by_rounding(old, &new)
-    {
+    let (n, m) = (pattern.n, betas.len());
+    let rounded = if fits_sdp(n, m) {
+        snap_in_shape(&given).ok()
+    } else if by_links::suits(&given) {
+        by_links::round_up(&given, betas, observer)?
+    } else {
+        None
+    };
+    if let Some(new) = rounded.filter(|new| differs_by_rounding(old, new)) {
         return Ok(new);
     }
     observer.check()?;
+    if !fits_sdp(n, m) {
+        return Err(
+            too_large_for("a repair of more than rounding errors", n, m).with_help(
+                "`rescale` mends a set of any size that is only at the wrong scale, and \
+             `method: laplacian` or `tune` makes a new one",
+            ),
+        );
+    }
 
     let connectivity = connectivity_to_keep(old, &given)?;
     let mut size = old.z().amax().max(old.w().amax());
@@ -250,7 +251,7 @@ fn nearest(
 }
 
 fn differs_by_rounding(old: &Matrices, new: &Matrices) -> bool {
-    let sizes = [old.z().amax(), old.w().amax(), 1.0, 1.0];
+    let sizes = [old.sparse_z().amax(), old.sparse_w().amax(), 1.0, 1.0];
     let mut pairs = differences(old, new).into_iter().zip(sizes);
     pairs.all(|(difference, size)| difference.amax() <= ROUNDING * size)
 }

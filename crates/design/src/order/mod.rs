@@ -14,7 +14,7 @@ use cabra_model::{
 use crate::order::stages::Stages;
 use crate::order::sweep_time::Links;
 use crate::placement;
-use crate::tasks::plan::Plan;
+use crate::tasks::plan::{Plan, method_of};
 
 /// Two times of a sweep within this share of each other differ only by rounding.
 const ROUNDING: f64 = 1e-9;
@@ -73,13 +73,15 @@ pub fn decide(spec: &Spec) -> Result<Decision> {
     }
 
     let listed = spec.structure();
-    let plan = Plan::for_solving(spec, listed)?;
-    let mut methods = plan.tasks.iter().map(|task| task.method);
-    if let Some(method) = methods.find(|method| !matches!(method, Method::Sdp | Method::Sinkhorn)) {
+    let mut methods = (0..listed.subvectors().len()).map(|k| method_of(spec, k));
+    let suits_any_order =
+        |method: &Method| matches!(method, Method::Sdp | Method::Sinkhorn | Method::Laplacian);
+    if let Some(method) = methods.find(|method| !suits_any_order(method)) {
         let reason = format!("`method: {}` is a formula in that order", method.name());
         return Ok(keep(&reason));
     }
 
+    let plan = Plan::for_ordering(spec)?;
     let patterns = (0..listed.subvectors().len()).map(|k| plan.task(k).pattern.as_ref());
     let allowed = Links::of_each(listed, patterns);
     let Some(structure) = fastest_colouring(spec, &allowed)? else {

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use cabra_model::internal::StructureExt;
 use cabra_model::{Result, Structure};
 
-use crate::placement::feasible::{Choices, all_cutoffs};
+use crate::placement::feasible::Choices;
 use crate::placement::place_forwards;
 
 /// The resolvents, in groups that have no link inside them.
@@ -74,13 +74,14 @@ impl Stages {
         let moved = structure.reordered(&order);
         let is_between =
             |&cutoff: &usize| self.stage(order[cutoff - 1]) != self.stage(order[cutoff]);
+        let between: Vec<usize> = (1..order.len()).filter(is_between).collect();
         let mut choices = Choices::new(&moved);
         let mut placed = moved.clone();
         for (j, step) in moved.forwards().iter().enumerate() {
             if step.cutoff.is_none()
                 && let Ok(own) = choices.of_step(j)
             {
-                let cutoff = all_cutoffs(&own).into_iter().find(is_between);
+                let cutoff = own.among(&between).flatten().next().copied();
                 placed.place(j, cutoff, step.node.clone());
             }
         }

@@ -1,10 +1,11 @@
 //! The modelled time of a sweep, for some links in any order of evaluation.
 
 use cabra_analyze::Schedule;
-use cabra_model::internal::{StructureExt, inverse_permutation};
-use cabra_model::{Matrices, Matrix, Parameters, Pattern, Result, Structure};
+use cabra_model::internal::{SparseExt, StructureExt, inverse_permutation};
+use cabra_model::{Allowed, Matrices, Parameters, Pattern, Result, SparseMatrix, Structure};
 
-use crate::weights::Link;
+use crate::limits::Listed;
+use crate::weights::{Link, on_rows};
 
 /// The links of one subvector. Their ends are positions in the spec, so they hold in every order.
 pub struct Links {
@@ -41,37 +42,22 @@ pub fn time(structure: &Structure, links: &[Links]) -> Result<f64> {
     for (k, links) in links.iter().enumerate() {
         let n = structure.resolvents_of(k).len();
         let ones_on = |links: &[Link]| {
-            let mut x = Matrix::zeros(n, n);
-            for &(a, b) in links {
-                let r = structure.row(resolvent_at[a], k);
-                let c = structure.row(resolvent_at[b], k);
-                x[(r, c)] = 1.0;
-                x[(c, r)] = 1.0;
-            }
-            x
+            let row = |position: usize| structure.row(resolvent_at[position], k);
+            let entries = links.iter().map(|&(a, b)| (row(a), row(b), 1.0));
+            let triangle = SparseMatrix::from_entries((n, n), entries);
+            triangle.plus(1.0, &triangle.transposed())
         };
-        let allowed = Pattern::new(structure, None, k);
-        let reads = ones_in_rows(n, &allowed.reads);
-        let writes = ones_in_rows(n, &allowed.writes).transpose();
-        matrices.push(Matrices::new(
+        let allowed = Allowed::new(structure, None, k);
+        Listed::default().add(&structure.subvectors()[k], 0, allowed.step_entry_count())?;
+        let steps = allowed.with_steps(Pattern::empty(n));
+        matrices.push(Matrices::from_sparse(
             ones_on(&links.z),
             ones_on(&links.w),
-            reads,
-            writes,
+            on_rows(n, &steps.reads, |_, _| 1.0),
+            on_rows(n, &steps.writes, |_, _| 1.0).transposed(),
         )?);
     }
     let unstated_latency = 0.0;
     let parameters = Parameters::new(structure.clone(), matrices)?;
     Ok(Schedule::new(&parameters, unstated_latency).period)
-}
-
-/// Rows of length `n`, with ones in their chosen entries.
-fn ones_in_rows(n: usize, chosen: &[Vec<usize>]) -> Matrix {
-    let mut x = Matrix::zeros(chosen.len(), n);
-    for (t, entries) in chosen.iter().enumerate() {
-        for &s in entries {
-            x[(t, s)] = 1.0;
-        }
-    }
-    x
 }

@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 
 use cabra_model::internal::{NetworkExt, StructureExt};
 use cabra_model::{Error, Forward, Network, Result, Structure, text};
@@ -15,32 +16,72 @@ pub struct Choice {
     /// The node. Without a graph there is none.
     pub node: Option<usize>,
     /// The cutoffs that work there.
-    cutoffs: RangeInclusive<usize>,
+    pub cutoffs: RangeInclusive<usize>,
 }
 
 impl Choice {
     /// Whether a cutoff works here. One that is left open always does.
-    pub fn allows(&self, cutoff: Option<usize>) -> bool {
+    fn allows(&self, cutoff: Option<usize>) -> bool {
         cutoff.is_none_or(|cutoff| self.cutoffs.contains(&cutoff))
     }
 }
 
-/// Every cutoff that some choice allows, ascending.
-pub fn all_cutoffs(choices: &[Choice]) -> Vec<usize> {
-    let mut ranges: Vec<_> = choices.iter().map(|choice| &choice.cutoffs).collect();
-    ranges.sort_unstable_by_key(|range| range.start());
-    let mut all: Vec<usize> = vec![];
-    for range in ranges {
-        let first_unseen = all.last().map_or(0, |last| last + 1);
-        all.extend(first_unseen.max(*range.start())..=*range.end());
-    }
-    all
+/// All the places where a forward step could run.
+pub struct Feasible {
+    /// One for each node, in the nodes' order.
+    pub choices: Vec<Choice>,
+    /// The cutoffs that some choice allows, as ascending ranges that do not overlap.
+    cutoffs: Vec<RangeInclusive<usize>>,
 }
 
-/// Finds the choices of a structure's steps. Those with the same subvectors share one search.
+impl Feasible {
+    fn new(choices: Vec<Choice>) -> Self {
+        let mut ranges: Vec<_> = choices.iter().map(|choice| &choice.cutoffs).collect();
+        ranges.sort_unstable_by_key(|range| range.start());
+        let mut cutoffs: Vec<RangeInclusive<usize>> = vec![];
+        for range in ranges {
+            match cutoffs.last_mut() {
+                Some(last) if *range.start() <= last.end() + 1 => {
+                    *last = *last.start()..=*last.end().max(range.end());
+                }
+                _ => cutoffs.push(range.clone()),
+            }
+        }
+        Self { choices, cutoffs }
+    }
+
+    /// The runs of feasible cutoffs among some `candidates`, which are sorted.
+    pub fn among<'a>(&self, candidates: &'a [usize]) -> impl Iterator<Item = &'a [usize]> {
+        self.cutoffs.iter().map(move |range| {
+            let first = candidates.partition_point(|cutoff| cutoff < range.start());
+            let end = candidates.partition_point(|cutoff| cutoff <= range.end());
+            &candidates[first..end]
+        })
+    }
+
+    fn allows(&self, cutoff: Option<usize>) -> bool {
+        let fits = |range: &RangeInclusive<usize>| cutoff.is_none_or(|c| range.contains(&c));
+        self.cutoffs.iter().any(fits)
+    }
+
+    fn on_node(&self, node: usize) -> Self {
+        let found = self
+            .choices
+            .binary_search_by_key(&Some(node), |choice| choice.node);
+        Self::new(Vec::from_iter(
+            found.ok().map(|at| self.choices[at].clone()),
+        ))
+    }
+}
+
+/// For each node, the first and the last of a subvector's resolvents that are in its reach.
+type Ends = HashMap<usize, (usize, usize)>;
+
+/// Finds where a structure's steps can run. Those with the same subvectors share one search.
 pub struct Choices<'a> {
     structure: &'a Structure,
-    by_uses: HashMap<&'a [usize], Vec<Choice>>,
+    by_uses: HashMap<&'a [usize], Rc<Feasible>>,
+    by_subvector: HashMap<usize, Ends>,
 }
 
 impl<'a> Choices<'a> {
@@ -48,11 +89,12 @@ impl<'a> Choices<'a> {
         Self {
             structure,
             by_uses: HashMap::new(),
+            by_subvector: HashMap::new(),
         }
     }
 
     /// The choices for step `j`, on its node if it has one. At least one of them allows its cutoff.
-    pub fn of_step(&mut self, j: usize) -> Result<Vec<Choice>> {
+    pub fn of_step(&mut self, j: usize) -> Result<Rc<Feasible>> {
         let structure = self.structure;
         let step = &structure.forwards()[j];
         let cutoffs = structure.cutoff_range(j);
@@ -66,68 +108,53 @@ impl<'a> Choices<'a> {
         }
         let Some(network) = structure.network() else {
             let node = None;
-            return Ok(vec![Choice { node, cutoffs }]);
+            return Ok(Rc::new(Feasible::new(vec![Choice { node, cutoffs }])));
         };
 
+        for &k in &step.uses {
+            let ends = self.by_subvector.entry(k);
+            ends.or_insert_with(|| ends_in_reach(structure, network, k));
+        }
+        let ends: Vec<&Ends> = step.uses.iter().map(|k| &self.by_subvector[k]).collect();
         let anywhere = self
             .by_uses
             .entry(&step.uses)
-            .or_insert_with(|| on_graph(structure, network, &step.uses));
-        let site = structure.site(&step.node);
-        let is_here = |choice: &&Choice| site.is_none() || choice.node == site;
-        let here: Vec<Choice> = anywhere.iter().filter(is_here).cloned().collect();
-        if !here.iter().any(|choice| choice.allows(step.cutoff)) {
+            .or_insert_with(|| Rc::new(on_graph(&ends)));
+        let here = match structure.site(&step.node) {
+            Some(node) => Rc::new(anywhere.on_node(node)),
+            None => anywhere.clone(),
+        };
+        if !here.allows(step.cutoff) {
             return Err(out_of_reach(step, network, &here, anywhere));
         }
         Ok(here)
     }
 }
 
-/// What one node offers a step, over the subvectors that have been looked at so far.
-struct Window {
-    /// How many of those subvectors have a resolvent in reach.
-    subvectors: usize,
-    /// The earliest cutoff that they all allow.
-    earliest: usize,
-    /// The latest cutoff that they all allow.
-    latest: usize,
-}
-
-/// Every node that reaches all of these subvectors on both sides of some cutoff, in order.
-fn on_graph(structure: &Structure, network: &Network, uses: &[usize]) -> Vec<Choice> {
-    let mut windows: HashMap<usize, Window> = HashMap::new();
-    for &k in uses {
-        for (node, (first, last)) in ends_in_reach(structure, network, k) {
-            let window = windows.entry(node).or_insert(Window {
-                subvectors: 0,
-                earliest: 0,
-                latest: usize::MAX,
-            });
+/// Every node that reaches all of these subvectors on both sides of some cutoff.
+fn on_graph(subvectors: &[&Ends]) -> Feasible {
+    let choice_on = |&node: &usize| {
+        let mut earliest = 0;
+        let mut latest = usize::MAX;
+        for ends in subvectors {
             // A cutoff counts the resolvents that run before the step, and positions count from 0.
-            window.subvectors += 1;
-            window.earliest = window.earliest.max(first + 1);
-            window.latest = window.latest.min(last);
+            let &(first, last) = ends.get(&node)?;
+            earliest = earliest.max(first + 1);
+            latest = latest.min(last);
         }
-    }
-    let mut choices = vec![];
-    for (node, window) in windows {
-        if window.subvectors == uses.len() && window.earliest <= window.latest {
-            choices.push(Choice {
-                node: Some(node),
-                cutoffs: window.earliest..=window.latest,
-            });
-        }
-    }
-    choices.sort_by_key(|choice| choice.node);
-    choices
+        (earliest <= latest).then_some(Choice {
+            node: Some(node),
+            cutoffs: earliest..=latest,
+        })
+    };
+    let rarest = subvectors.iter().min_by_key(|ends| ends.len());
+    let nodes = rarest.into_iter().flat_map(|ends| ends.keys());
+    let mut choices: Vec<Choice> = nodes.filter_map(choice_on).collect();
+    choices.sort_unstable_by_key(|choice| choice.node);
+    Feasible::new(choices)
 }
 
-/// For each node, the first and the last of subvector `k`'s resolvents that are in its reach.
-fn ends_in_reach(
-    structure: &Structure,
-    network: &Network,
-    k: usize,
-) -> HashMap<usize, (usize, usize)> {
+fn ends_in_reach(structure: &Structure, network: &Network, k: usize) -> Ends {
     let mut ends = HashMap::new();
     for &i in structure.resolvents_of(k) {
         let Some(site) = structure.site(&structure.resolvents()[i].node) else {
@@ -186,11 +213,15 @@ fn cutoff_out_of_range(step: &Forward, cutoff: usize, range: &RangeInclusive<usi
 }
 
 /// The refusal of a step that the graph leaves no way to run. `here` are the choices on its node.
-fn out_of_reach(step: &Forward, network: &Network, here: &[Choice], anywhere: &[Choice]) -> Error {
-    let fitting = anywhere.iter().filter(|choice| choice.allows(step.cutoff));
+fn out_of_reach(step: &Forward, network: &Network, here: &Feasible, anywhere: &Feasible) -> Error {
+    let fitting = anywhere
+        .choices
+        .iter()
+        .filter(|choice| choice.allows(step.cutoff));
     let other_nodes: Vec<usize> = fitting.filter_map(|choice| choice.node).collect();
-    let mend = if !here.is_empty() {
-        let cutoffs = text::list(all_cutoffs(here).iter().map(usize::to_string));
+    let mend = if !here.choices.is_empty() {
+        let cutoffs = here.cutoffs.iter().cloned().flatten();
+        let cutoffs = text::list(cutoffs.map(|cutoff| cutoff.to_string()));
         format!("choose a cutoff among {cutoffs}, or leave it out")
     } else if !other_nodes.is_empty() {
         let nodes = text::list(other_nodes.iter().map(|&node| &network.ids()[node]));

@@ -1,17 +1,18 @@
 //! Chooses the cutoffs and nodes that a spec leaves open.
 //!
-//! Cutoffs are spread evenly over their feasible range. Forward steps that share a cutoff pile
-//! their terms onto the same rows of U, and Z must grow to dominate it.
+//! Cutoffs are spread evenly over their feasible range. Forward steps that share a cutoff add
+//! their terms to the same rows of U, and Z must grow to dominate it.
 
 pub mod feasible;
+mod nodes;
 
-use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use cabra_model::internal::{NetworkExt, StructureExt};
 use cabra_model::{Forward, Method, Result, Spec, Structure, text};
 
-use crate::placement::feasible::{Choice, Choices, all_cutoffs};
+use crate::placement::feasible::{Choices, Feasible};
+use crate::placement::nodes::NodesByCutoff;
 
 /// The spec's structure with a feasible cutoff for every forward step and, if there is a graph, a
 /// node.
@@ -55,12 +56,12 @@ pub fn describe_choices(asked: &Structure, placed: &Structure) -> Option<String>
 
 /// Steps that have these in common compete for the same cutoffs.
 #[derive(PartialEq, Eq, Hash)]
-struct Likeness<'a> {
+struct Group<'a> {
     uses: &'a [usize],
     node: Option<&'a str>,
 }
 
-impl<'a> Likeness<'a> {
+impl<'a> Group<'a> {
     fn of(step: &'a Forward) -> Self {
         Self {
             uses: &step.uses,
@@ -71,44 +72,44 @@ impl<'a> Likeness<'a> {
 
 /// Gives every forward step a feasible cutoff and, if there is a graph, a node.
 pub fn place_forwards(structure: &Structure, block_of: Option<&[usize]>) -> Result<Structure> {
+    let network = structure.network();
+    let reach: Vec<usize> = network.map_or(vec![], |network| {
+        let nodes = 0..network.ids().len();
+        nodes.map(|node| network.reach(node).count()).collect()
+    });
     // The steps without a cutoff are grouped, and those with a node are counted there.
-    let mut groups: HashMap<Likeness, Vec<usize>> = HashMap::new();
-    let mut load: HashMap<usize, usize> = HashMap::new();
+    let mut groups: HashMap<Group, Vec<usize>> = HashMap::new();
+    let mut loads = vec![0; reach.len()];
     for (j, step) in structure.forwards().iter().enumerate() {
         if step.cutoff.is_none() {
-            groups.entry(Likeness::of(step)).or_default().push(j);
+            groups.entry(Group::of(step)).or_default().push(j);
         }
         if let Some(node) = structure.site(&step.node) {
-            *load.entry(node).or_default() += 1;
+            loads[node] += 1;
         }
     }
 
+    let candidates = Candidates::new(structure.resolvents().len(), block_of);
     let mut placed = structure.clone();
-    let mut all_choices = Choices::new(structure);
+    let mut choices = Choices::new(structure);
+    let mut nodes_by_uses = HashMap::new();
     for (j, step) in structure.forwards().iter().enumerate() {
-        let choices = all_choices
+        let feasible = choices
             .of_step(j)
             .map_err(|error| error.at(format!("forwards[{}]", j + 1)))?;
         let cutoff = match step.cutoff {
             Some(cutoff) => cutoff,
-            None => spread_cutoff(&choices, block_of, &groups[&Likeness::of(step)], j),
+            None => candidates.spread(&feasible, &groups[&Group::of(step)], j),
         };
 
         let mut node_id = step.node.clone();
-        if let Some(network) = structure.network() {
-            // Of the least loaded nodes, take the one in reach of most others. That leaves K and Q
-            // most freedom.
-            let preference = |&node: &usize| {
-                let steps_there = load.get(&node).copied().unwrap_or(0);
-                (steps_there, Reverse(network.reach(node).count()))
-            };
-            let fitting = choices.iter().filter(|choice| choice.allows(Some(cutoff)));
-            let nodes = fitting.filter_map(|choice| choice.node);
-            if let Some(node) = nodes.min_by_key(preference) {
+        if let (None, Some(network)) = (&step.node, network) {
+            let nodes = nodes_by_uses
+                .entry(&step.uses)
+                .or_insert_with(|| NodesByCutoff::new(&feasible.choices, &reach));
+            if let Some(node) = nodes.best(cutoff, &loads) {
                 node_id = Some(network.ids()[node].clone());
-                if step.node.is_none() {
-                    *load.entry(node).or_default() += 1;
-                }
+                loads[node] += 1;
             }
         }
         placed.place(j, Some(cutoff), node_id);
@@ -116,24 +117,38 @@ pub fn place_forwards(structure: &Structure, block_of: Option<&[usize]>) -> Resu
     Ok(placed)
 }
 
-/// The cutoff of step `j`, which is one of a `group` of like steps.
-///
-/// The feasible cutoffs are cut into one equal share for each step, and each takes the middle of
-/// its own. For example, two steps take the third and the seventh of eight.
-fn spread_cutoff(
-    choices: &[Choice],
-    block_of: Option<&[usize]>,
-    group: &[usize],
-    j: usize,
-) -> usize {
-    let mut feasible = all_cutoffs(choices);
-    // A cutoff inside a block would make the block's resolvents wait for each other.
-    if let Some(block) = block_of {
-        let ends_a_block = |&cutoff: &usize| block[cutoff - 1] != block[cutoff];
-        if feasible.iter().any(ends_a_block) {
-            feasible.retain(ends_a_block);
+/// The cutoffs that a step may be given, ascending.
+struct Candidates {
+    all: Vec<usize>,
+    /// These are preferred, since a cutoff inside a block makes its resolvents wait for each other.
+    between_blocks: Vec<usize>,
+}
+
+impl Candidates {
+    fn new(n: usize, block_of: Option<&[usize]>) -> Self {
+        let ends_a_block =
+            |&cutoff: &usize| block_of.is_some_and(|block| block[cutoff - 1] != block[cutoff]);
+        Self {
+            all: (1..n).collect(),
+            between_blocks: (1..n).filter(ends_a_block).collect(),
         }
     }
-    let rank = group.partition_point(|&other| other < j);
-    feasible[(2 * rank + 1) * feasible.len() / (2 * group.len())]
+
+    /// The cutoff of step `j`, which is one of a `group` of like steps.
+    ///
+    /// The feasible cutoffs are cut into one equal share for each step, and each takes the middle of
+    /// its own. For example, two steps take the third and the seventh of eight.
+    fn spread(&self, feasible: &Feasible, group: &[usize], j: usize) -> usize {
+        let count_among =
+            |cutoffs: &[usize]| feasible.among(cutoffs).map(<[usize]>::len).sum::<usize>();
+        let cutoffs = if count_among(&self.between_blocks) > 0 {
+            &self.between_blocks
+        } else {
+            &self.all
+        };
+        let rank = group.partition_point(|&other| other < j);
+        let middle = (2 * rank + 1) * count_among(cutoffs) / (2 * group.len());
+        let chosen = feasible.among(cutoffs).flatten().nth(middle);
+        *chosen.expect("a feasible step has a cutoff")
+    }
 }

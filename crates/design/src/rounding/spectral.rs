@@ -1,14 +1,16 @@
-//! From nearly valid parameters to doubles that meet every condition exactly.
+//! Snapping by eigenvalues, which moves a draft least, but needs dense matrices.
 //!
 //! Weights are rounded to a power-of-two grid on which every sum is exact. Before that, Z and W are
 //! moved by the least amount that the inequalities need, plus the least slack with which `verify`
 //! can prove them. Zeros stay zero, and a W that is Z stays Z.
 
 use cabra_conic::dense::dominating_factor;
-use cabra_model::{Error, Matrices, Matrix, Observer, Result};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Error, Matrices, Matrix, Observer, Result, SparseMatrix};
 use cabra_verify::{Effort, prove};
 
 use crate::errors::from_conic;
+use crate::rounding::grid::{self, matrices_of, power_of_two_above, round_to};
 use crate::weights::{Draft, Laplacian};
 
 /// The relative slack that is tried, in turn. None at all keeps round numbers round, and more than
@@ -16,17 +18,14 @@ use crate::weights::{Draft, Laplacian};
 const SLACKS: [f64; 7] = [0.0, 1e-12, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6];
 /// A relative shortfall this small is the eigenvalue routine's own error.
 const NOISE: f64 = 1e-13;
-/// How many of a double's 53 bits a weight may use, which leaves room for sums.
-const GRID_BITS: i32 = 50;
-/// W shares Z's grid unless it is more than this many times smaller, and would lose too many bits.
-const SHARED_GRID_RANGE: f64 = 1024.0;
 /// W gives way to Z by at most this share of itself, so that it stays clearly connected.
 const MOST_SHRINK: f64 = 0.5;
 /// A number is round if it is a whole number of these parts of its matrix's size, taken as a power
 /// of two. Such a number has a short decimal form too.
 const ROUND_PARTS: f64 = 256.0;
-/// Solvers leave this much dust in K and Q even at their best, so it is always tidied away.
-const DUST: f64 = 1e-8;
+/// Even an accurate solve leaves an error this large in an entry of K or Q, so an entry this near to
+/// a round number always moves onto it.
+const SHARE_ERROR: f64 = 1e-8;
 
 /// The direction in which a matrix is moved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,12 +55,12 @@ pub fn tidied(draft: &Draft, level: f64) -> Draft {
         let size = x.size();
         x.map(|weight| tidy(weight, size, level))
     };
-    let tidy_shares = |x: &Matrix| x.map(|entry| tidy(entry, 1.0, level.max(DUST)));
+    let tidy_shares = |x: &SparseMatrix| x.mapped(|entry| tidy(entry, 1.0, level.max(SHARE_ERROR)));
     Draft {
         z: tidy_weights(&draft.z),
         w: draft.w.as_ref().map(tidy_weights),
         k: tidy_shares(&draft.k),
-        q: tidy_shares(&draft.q),
+        writes: tidy_shares(&draft.writes),
     }
 }
 
@@ -112,9 +111,7 @@ struct Adjustment {
 
 impl Adjustment {
     fn new(draft: &Draft, betas: &[f64], connectivity: f64, growth: Growth) -> Result<Self> {
-        let mut draft = draft.clone();
-        draft.k = with_unit_row_sums(&draft.k);
-        draft.q = with_unit_row_sums(&draft.q.transpose()).transpose();
+        let mut draft = grid::with_unit_sums(draft);
 
         let w = draft.w.as_mut().unwrap_or(&mut draft.z);
         let w_direction = growth.direction(w);
@@ -164,15 +161,9 @@ impl Adjustment {
             z: on_grid(&z, z_size),
             w: self.draft.w.as_ref().map(shrunk_on_grid),
             k: self.draft.k.clone(),
-            q: self.draft.q.clone(),
+            writes: self.draft.writes.clone(),
         }
     }
-}
-
-fn matrices_of(draft: &Draft) -> Result<Matrices> {
-    draft
-        .matrices()
-        .map_err(|_| Error::solver("the weights overflow"))
 }
 
 /// The least t with t `direction` ⪰ `lack`.
@@ -193,38 +184,8 @@ fn shortfall_of_connectivity(w: &Laplacian, c: f64, direction: &Laplacian) -> Re
     shortfall(&(floor - w.matrix()), direction)
 }
 
-/// Rounds the weights of Z or W to a grid. Where the two share it, equal weights stay equal.
+/// Rounds the weights of Z or W to their grid.
 fn on_grid(x: &Laplacian, z_size: f64) -> Laplacian {
-    let own_size = x.size();
-    let size = z_size.min(SHARED_GRID_RANGE * own_size).max(own_size);
-    let grid = grid_for(size);
-    x.map(|weight| round_to(weight, grid))
-}
-
-/// Rounds each row to a grid, and lets its largest entry make the sum exactly one.
-fn with_unit_row_sums(x: &Matrix) -> Matrix {
-    let mut x = x.clone();
-    for mut row in x.row_iter_mut() {
-        let grid = grid_for(row.abs().sum().max(1.0));
-        for entry in row.iter_mut() {
-            *entry = round_to(*entry, grid);
-        }
-        let largest = row.transpose().iamax();
-        row[largest] += 1.0 - row.sum();
-    }
-    x
-}
-
-/// The spacing of a grid on which sums up to this size are exact.
-fn grid_for(size: f64) -> f64 {
-    power_of_two_above(size) * 2f64.powi(-GRID_BITS)
-}
-
-fn power_of_two_above(x: f64) -> f64 {
-    x.max(f64::MIN_POSITIVE).log2().ceil().exp2()
-}
-
-/// The nearest multiple of `grid`. Adding zero turns -0 into 0.
-fn round_to(x: f64, grid: f64) -> f64 {
-    (x / grid).round() * grid + 0.0
+    let spacing = grid::spacing(x, z_size);
+    x.map(|weight| round_to(weight, spacing))
 }

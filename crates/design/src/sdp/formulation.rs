@@ -26,7 +26,8 @@
 //! - Link weights are in units of a `Scale`, so that the variables are of order one.
 
 use cabra_conic::{Affine, Cone, Program};
-use cabra_model::{Matrix, Pattern};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Matrix, Pattern, SparseMatrix};
 
 use crate::expr::{AffineMatrices, centring, require_psd};
 use crate::sdp::scale::Scale;
@@ -114,13 +115,13 @@ impl Formulation {
         }
         let value = |x: &Affine| {
             let (rows, columns) = x.shape();
-            Matrix::from_vec(rows, columns, x.at(point))
+            SparseMatrix::from_dense(&Matrix::from_vec(rows, columns, x.at(point)))
         };
         Draft {
             z,
             w,
             k: value(&self.matrices.k),
-            q: value(&self.matrices.q),
+            writes: value(&self.matrices.q).transposed(),
         }
     }
 

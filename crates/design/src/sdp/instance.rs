@@ -152,17 +152,22 @@ pub fn size(task: &Task) -> Size {
         Some(shared) => shared.len(),
         None => pattern.z.len() + pattern.w.len(),
     };
-    // One entry in each row of K and each column of Q follows from the others.
     let rows = pattern.reads.iter().chain(&pattern.writes);
-    let free_entries: usize = rows.map(|allowed| allowed.len().saturating_sub(1)).sum();
+    let step_entries = rows.map(Vec::len).sum();
+    size_of(pattern.n, pattern.reads.len(), links, step_entries)
+}
 
-    let m = pattern.reads.len();
-    let mut orders = vec![pattern.n; 2];
+/// The same for `n` resolvents and `m` forward steps, with so many weights in Z and W, and so many
+/// entries in K and Q.
+pub fn size_of(n: usize, m: usize, weights: usize, step_entries: usize) -> Size {
+    // One entry in each row of K and each column of Q follows from the others.
+    let free_entries = step_entries.saturating_sub(2 * m);
+    let mut orders = vec![n; 2];
     if m > 0 {
-        orders.push(pattern.n + m);
+        orders.push(n + m);
     }
     Size {
-        variables: links + free_entries,
+        variables: weights + free_entries,
         equalities: 0,
         orders,
     }

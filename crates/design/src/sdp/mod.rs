@@ -1,6 +1,7 @@
 //! The design of a task by semidefinite programming.
 
 pub mod candidate;
+pub mod cost;
 pub mod export;
 pub mod formulation;
 pub mod instance;

@@ -13,7 +13,8 @@
 use std::collections::BTreeMap;
 
 use cabra_conic::{Solver, require_memory};
-use cabra_model::{Matrix, Pattern, Result};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Matrix, Pattern, Result, SparseMatrix};
 
 use crate::rounding::spectral::{Growth, snap};
 use crate::sdp::candidate::Candidate;
@@ -57,20 +58,26 @@ pub fn solve(task: &Task, solver: &WatchedSolver) -> Result<Option<(Candidate, u
     let found = least_norm::find(&directions, &sums, enough, &solver.watch)?;
 
     let mut k = Matrix::zeros(pattern.reads.len(), n);
-    let mut q = k.transpose();
+    let mut writes = k.clone();
     for (t, reads) in pattern.reads.iter().enumerate() {
         let row = cutoffs.partition_point(|&cutoff| cutoff < reads.len());
         for (s, entry) in found.matrix.row(row).iter().enumerate() {
             if s < reads.len() {
                 k[(t, s)] = -entry / sums[row];
             } else {
-                q[(s, t)] = entry / sums[row];
+                writes[(t, s)] = entry / sums[row];
             }
         }
     }
     let largest = found.norm.powi(2).max(task.connectivity());
     let z = Laplacian::uniform(n, pattern.z.iter().copied(), largest / n as f64);
-    let draft = Draft { z, w: None, k, q };
+    let [k, writes] = [&k, &writes].map(SparseMatrix::from_dense);
+    let draft = Draft {
+        z,
+        w: None,
+        k,
+        writes,
+    };
     let matrices = snap(
         &draft,
         &task.scope.betas,

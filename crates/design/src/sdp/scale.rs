@@ -29,8 +29,8 @@ impl Scale {
 
     pub fn of_matrices(matrices: &Matrices) -> Self {
         Self {
-            z: Laplacian::of(matrices.z()).own_size(),
-            w: Laplacian::of(matrices.w()).own_size(),
+            z: Laplacian::of(matrices.sparse_z()).own_size(),
+            w: Laplacian::of(matrices.sparse_w()).own_size(),
         }
     }
 

@@ -1,12 +1,15 @@
 //! The figures that are reported of each subvector's design.
 
-use cabra_conic::dense;
-use cabra_model::{Matrices, Matrix, Pattern, Result};
+use cabra_model::{Matrices, Pattern, Result, text};
 
-use crate::errors::from_conic;
+use crate::spectrum::extremes;
+use crate::tasks::score;
 use crate::tasks::task::Task;
 
 /// What one subvector's design achieved.
+///
+/// With more than 4,000 resolvents, the eigenvalues come from an iterative method, and one that it
+/// does not find is NaN. So is any objective but the default.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
@@ -35,27 +38,53 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// What can be told from the matrices alone, which is all that a closed form has.
+    /// What can be told from the matrices and their cost.
     pub(crate) fn measure(task: &Task, matrices: &Matrices, cost: f64) -> Result<Self> {
-        let n = task.pattern.n;
-        let spectrum = |x: &Matrix| dense::eigenvalues(x.as_slice(), n).map_err(from_conic);
-        let of_w = spectrum(matrices.w())?;
-        let lambda_max = if matrices.z() == matrices.w() {
-            of_w[n - 1]
+        let of_w = extremes(matrices.sparse_w())?;
+        let of_z = if matrices.sparse_z() == matrices.sparse_w() {
+            of_w
         } else {
-            spectrum(matrices.z())?[n - 1]
+            extremes(matrices.sparse_z())?
         };
         Ok(Self {
             objective: task.aim.value_at(cost),
             bound: None,
             is_optimal: false,
-            lambda_2: of_w[1],
-            lambda_max,
+            lambda_2: of_w.lambda_2.unwrap_or(f64::NAN),
+            lambda_max: of_z.lambda_max.unwrap_or(f64::NAN),
             links_used: count_links(&Pattern::of(matrices)),
-            links_allowed: count_links(&task.pattern),
+            links_allowed: task.links_allowed,
             method: task.method.name(),
             iterations: 0,
             same_as: task.k,
+        })
+    }
+
+    /// The same for matrices whose cost is not yet known.
+    pub(crate) fn of_closed_form(task: &Task, matrices: &Matrices) -> Result<Self> {
+        let mut outcome = Self::measure(task, matrices, f64::NAN)?;
+        outcome.objective = if task.has_default_objective() {
+            outcome.lambda_max
+        } else {
+            score::objective(task, matrices)?
+        };
+        Ok(outcome)
+    }
+
+    /// Says which figures were left out, if any were.
+    pub(crate) fn note_on_omissions(&self) -> Option<String> {
+        let figures = [
+            ("the objective", self.objective),
+            ("lambda_2(W)", self.lambda_2),
+            ("lambda_max(Z)", self.lambda_max),
+        ];
+        let omitted = figures.iter().filter(|(_, value)| value.is_nan());
+        let names = text::list(omitted.map(|(name, _)| name));
+        (!names.is_empty()).then(|| {
+            format!(
+                "the report leaves out what would take too long at this size: {names}; the \
+                 proof needs no eigenvalues"
+            )
         })
     }
 }

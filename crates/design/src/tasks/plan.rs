@@ -1,15 +1,18 @@
 //! Gives each subvector of a spec its task, and finds the subvectors whose tasks are the same.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use cabra_conic::{Size, Solver, require_memory};
 use cabra_model::internal::{StructureExt, inverse_permutation};
 use cabra_model::{Error, Goal, Matrix, Method, Pattern, Result, Spec, Structure, flow, text};
 
-use crate::closed::sinkhorn;
+use crate::closed::{self, sinkhorn};
 use crate::errors::too_large;
 use crate::expr::{Formula, RESERVED, Scope, Sense, parse_constraint};
+use crate::limits::{SPARSE_DESIGNS, fits_dense, fits_sdp, too_large_for};
+use crate::tasks::patterns::{Listing, Patterns};
+use crate::tasks::score;
 use crate::tasks::task::{Aim, Task};
 
 /// A spec's distinct tasks.
@@ -24,6 +27,8 @@ pub struct Plan<'a> {
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Solving,
+    /// Choosing an order, before the forward steps are placed.
+    Ordering,
     Scoring,
 }
 
@@ -32,15 +37,28 @@ impl<'a> Plan<'a> {
     ///
     /// `structure` is the spec's, with whatever order, cutoffs and nodes have been chosen.
     pub fn for_solving(spec: &'a Spec, structure: &'a Structure) -> Result<Self> {
-        let plan = Self::new(spec, structure, Purpose::Solving)?;
-        for task in &plan.tasks {
-            let pattern = &task.pattern;
-            pattern.require_connected(structure, spec.block_of(), task.k)?;
-        }
-        Ok(plan)
+        Self::new(spec, structure, Purpose::Solving)?.connected(spec, structure)
     }
 
-    /// A plan against which given matrices are scored, whether or not it could be solved.
+    /// The same in the spec's own order, with patterns that have links but no forward steps.
+    pub fn for_ordering(spec: &'a Spec) -> Result<Self> {
+        Self::new(spec, spec.structure(), Purpose::Ordering)?.connected(spec, spec.structure())
+    }
+
+    fn connected(self, spec: &Spec, structure: &Structure) -> Result<Self> {
+        let has_graph = structure.network().is_some();
+        for task in &self.tasks {
+            let pattern = &task.pattern;
+            // A formula is connected, and is refused later if it lacks a link.
+            if !closed::has_own_pattern(task.method, pattern.n, has_graph) {
+                pattern.require_connected(structure, spec.block_of(), task.k)?;
+            }
+        }
+        Ok(self)
+    }
+
+    /// A plan against which given matrices are scored, whether or not it could be solved. Its
+    /// patterns are empty.
     pub fn for_scoring(spec: &'a Spec, structure: &'a Structure) -> Result<Self> {
         Self::new(spec, structure, Purpose::Scoring)
     }
@@ -57,6 +75,7 @@ impl<'a> Plan<'a> {
         let mut positions = HashMap::new();
         for k in 0..structure.subvectors().len() {
             let task = planner.task(k)?;
+            score::require_constraints_in_reach(&task)?;
             let next = tasks.len();
             let position = *positions.entry(Fingerprint::of(&task)).or_insert(next);
             if position == next {
@@ -70,6 +89,25 @@ impl<'a> Plan<'a> {
             notes: planner.notes(),
         })
     }
+}
+
+/// Subvector `k`'s method: its own, or else the common one.
+pub fn method_of(spec: &Spec, k: usize) -> Method {
+    let own = spec.own_goal(k).and_then(|goal| goal.method);
+    own.or(spec.goal().method).unwrap_or_default()
+}
+
+/// Refuses a method whose dense matrices are out of reach.
+fn require_in_reach(method: Method, scope: &Scope) -> Result<()> {
+    let (n, m) = (scope.resolvents.len(), scope.betas.len());
+    let work = if method == Method::Sdp && !fits_sdp(n, m) {
+        "an SDP".to_owned()
+    } else if closed::is_dense(method) && !fits_dense(n, m) {
+        format!("`method: {}`", method.name())
+    } else {
+        return Ok(());
+    };
+    Err(too_large_for(&work, n, m).with_help(SPARSE_DESIGNS))
 }
 
 /// A goal with its expressions parsed.
@@ -141,12 +179,26 @@ impl<'a> Planner<'a> {
         }
 
         let goals = || own.iter().chain([&self.common]);
-        let method = goals().find_map(|parsed| parsed.goal.method);
-        let method = method.unwrap_or_default();
+        let method = method_of(self.spec, k);
         let stated_aim = goals().find_map(|parsed| parsed.aim.as_ref());
         let stated_connectivity = goals().find_map(|parsed| parsed.goal.connectivity);
 
-        if self.purpose == Purpose::Solving && self.structure.network().is_none() {
+        let has_graph = self.structure.network().is_some();
+        let listing = match self.purpose {
+            Purpose::Scoring => Listing::Nothing,
+            Purpose::Ordering => Listing::Links,
+            Purpose::Solving
+                if closed::has_own_pattern(method, scope.resolvents.len(), has_graph) =>
+            {
+                Listing::Formula(method)
+            }
+            Purpose::Solving => Listing::Everything,
+        };
+        if self.purpose != Purpose::Scoring {
+            require_in_reach(method, &scope)?;
+        }
+        let lists_all_pairs = !has_graph && matches!(listing, Listing::Links | Listing::Everything);
+        if lists_all_pairs && fits_dense(scope.resolvents.len(), 0) {
             // The default objective has a reduction, which needs no more room than a closed form.
             let is_plain =
                 stated_aim.is_none_or(|aim| aim.is_like_default) && constraints.is_empty();
@@ -155,10 +207,12 @@ impl<'a> Planner<'a> {
         }
         let block_of = self.spec.block_of();
         let users = self.structure.resolvents_of(k);
+        let entries = self.patterns.of(self.structure, block_of, k, listing)?;
         Ok(Task {
             k,
             scope,
-            pattern: self.patterns.of(self.structure, block_of, k),
+            pattern: entries.pattern,
+            links_allowed: entries.links_allowed,
             stated_connectivity,
             aim: stated_aim.unwrap_or(&self.default_aim).clone(),
             constraints,
@@ -264,50 +318,12 @@ fn is_idle(formula: &Formula, scope: &Scope) -> bool {
     scope.betas.is_empty() && formula.needs_forwards()
 }
 
-/// The patterns so far. Equal ones share one allocation, so that its address identifies them.
-#[derive(Default)]
-struct Patterns<'a> {
-    /// A pattern follows from the operators that use a subvector, so it is built once for each set.
-    by_users: HashMap<Users<'a>, Arc<Pattern>>,
-    distinct: HashSet<Arc<Pattern>>,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-struct Users<'a> {
-    resolvents: &'a [usize],
-    forwards: &'a [usize],
-}
-
-impl<'a> Patterns<'a> {
-    fn of(
-        &mut self,
-        structure: &'a Structure,
-        block_of: Option<&[usize]>,
-        k: usize,
-    ) -> Arc<Pattern> {
-        let users = Users {
-            resolvents: structure.resolvents_of(k),
-            forwards: structure.forwards_of(k),
-        };
-        if let Some(pattern) = self.by_users.get(&users) {
-            return pattern.clone();
-        }
-        let mut pattern = Arc::new(Pattern::new(structure, block_of, k));
-        if let Some(equal) = self.distinct.get(&pattern) {
-            pattern = equal.clone();
-        } else {
-            self.distinct.insert(pattern.clone());
-        }
-        self.by_users.insert(users, pattern.clone());
-        pattern
-    }
-}
-
 /// All that a task's solution depends on. Doubles are held as their bits, which can be hashed.
 #[derive(PartialEq, Eq, Hash)]
 struct Fingerprint {
     /// The pattern's address. Hashing the pattern itself for each subvector would be slow.
     pattern: *const Pattern,
+    links_allowed: usize,
     /// Which rows the formulas' indices and data refer to.
     listed_at: Vec<usize>,
     /// The resolvents' nodes, if a formula reads the attributes of the links between them.
@@ -353,6 +369,7 @@ impl Fingerprint {
         let reads_links = task.formulas().any(Formula::reads_links);
         Self {
             pattern: Arc::as_ptr(&task.pattern),
+            links_allowed: task.links_allowed,
             listed_at: task.scope.listed_at.clone(),
             sites: reads_links.then(|| task.scope.sites.clone()),
             method: task.method.name(),

@@ -1,9 +1,11 @@
 //! How given matrices fare against a task's objective and constraints.
 
 use cabra_conic::Program;
+use cabra_model::spectrum::{self, SMALL_ORDER};
 use cabra_model::{Matrices, Result};
 
 use crate::expr::{AffineMatrices, Evaluator, Formula, Miss, fixed_unit};
+use crate::limits::{fits_dense, too_large_for};
 use crate::sdp::scale::Scale;
 use crate::tasks::task::Task;
 
@@ -37,11 +39,42 @@ impl<'a> Score<'a> {
     pub fn meets_constraints(&self) -> bool {
         self.worst_miss() <= CONSTRAINT_TOLERANCE
     }
+}
 
-    /// The constraints whose relative miss is above a tolerance.
-    pub fn missed(&self, tolerance: f64) -> impl Iterator<Item = (&'a Formula, Miss)> {
-        let all = self.misses.iter().copied();
-        all.filter(move |(_, miss)| miss.relative > tolerance)
+/// The constraints whose relative miss is above a tolerance.
+pub fn missed<'a>(
+    task: &'a Task,
+    matrices: &Matrices,
+    tolerance: f64,
+) -> Result<Vec<(&'a Formula, Miss)>> {
+    let mut misses = misses(task, matrices)?;
+    misses.retain(|(_, miss)| miss.relative > tolerance);
+    Ok(misses)
+}
+
+/// The objective, for a report. It is NaN where a large set leaves it out.
+pub fn objective(task: &Task, matrices: &Matrices) -> Result<f64> {
+    let (m, n) = matrices.sparse_k().shape();
+    let may_be_dense = fits_dense(n, m);
+    if task.has_default_objective() && (n > SMALL_ORDER || !may_be_dense) {
+        let lambda_max = spectrum::extremes(matrices.sparse_z()).and_then(|found| found.lambda_max);
+        Ok(lambda_max.unwrap_or(f64::NAN))
+    } else if may_be_dense {
+        Ok(task.aim.value_at(cost(task, matrices)?))
+    } else {
+        Ok(f64::NAN)
+    }
+}
+
+/// Refuses a task whose constraints are too large to evaluate.
+pub fn require_constraints_in_reach(task: &Task) -> Result<()> {
+    let (n, m) = (task.pattern.n, task.scope.betas.len());
+    match task.constraints.first() {
+        Some(formula) if !fits_dense(n, m) => Err(too_large_for("evaluating a constraint", n, m)
+            .at(formula.source.place.clone())
+            .with_help("leave out `subject_to`: `method: laplacian` and `tune` keep to the graph, blocks and \
+                 cutoffs at any size")),
+        _ => Ok(()),
     }
 }
 

@@ -30,11 +30,12 @@ impl Solved {
     pub fn new(task: &Task, solver: &WatchedSolver) -> Result<Self> {
         solver.check()?;
         if task.method != Method::Sdp {
-            let (matrices, cost) = closed::build(task, &solver.watch)?;
+            let matrices = closed::build(task, &solver.watch)?;
+            let outcome = Outcome::of_closed_form(task, &matrices)?;
             return Ok(Self {
-                outcome: Outcome::measure(task, &matrices, cost)?,
                 matrices: Arc::new(matrices),
-                notes: vec![],
+                notes: Vec::from_iter(outcome.note_on_omissions()),
+                outcome,
             });
         }
         if let Some((design, iterations)) = reduction::solve(task, solver)? {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use cabra_model::{Error, Method, Objective, Pattern, Result, Source, spectrum};
 
 use crate::expr::{Formula, Scope, Sense, parse_objective};
+use crate::limits::{SPARSE_DESIGNS, fits_sdp};
 
 /// What is minimised where a spec states no objective.
 const DEFAULT_OBJECTIVE: &str = "lambda_max(Z)";
@@ -68,7 +69,10 @@ pub struct Task<'a> {
     /// The subvector. A task that several share is that of the first.
     pub k: usize,
     pub scope: Scope<'a>,
+    /// The allowed entries, as far as the task's purpose and method need them listed.
     pub pattern: Arc<Pattern>,
+    /// The number of pairs that may be linked, whether or not they are listed.
+    pub links_allowed: usize,
     /// The spec's own c in lambda_2(W) >= c, if it has one.
     pub stated_connectivity: Option<f64>,
     pub aim: Aim,
@@ -114,12 +118,19 @@ impl Task<'_> {
 
     /// The refusal of a closed form that cannot serve this task.
     pub fn misfit(&self, reason: impl AsRef<str>) -> Error {
+        let help = if fits_sdp(self.pattern.n, self.scope.betas.len()) {
+            "`method: sdp` fits any connected graph and any convex constraints"
+        } else if self.method == Method::Laplacian {
+            "Z is zero inside a block and W between blocks that are not neighbours: change `blocks`"
+        } else {
+            SPARSE_DESIGNS
+        };
         Error::infeasible(format!(
             "`method: {}` does not fit {}: {}",
             self.method.name(),
             self.scope.subvector,
             reason.as_ref()
         ))
-        .with_help("`method: sdp` fits any connected graph and any convex constraints")
+        .with_help(help)
     }
 }

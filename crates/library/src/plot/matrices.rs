@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use cabra_model::{Error, Parameters, Result};
+use cabra_model::{Error, ErrorKind, Parameters, Result, limits};
 use plotters::prelude::*;
 
 use super::figure::{self, Area, Drawn, Figure};
@@ -68,12 +68,23 @@ impl Figure for Design<'_> {
     }
 }
 
-/// Draws subvector `k`'s network and matrices.
+/// Draws subvector `k`'s network and matrices. More than 4,000 resolvents or forward steps are
+/// refused.
 pub fn save_design(parameters: &Parameters, k: usize, path: impl AsRef<Path>) -> Result<()> {
     let count = parameters.matrices().len();
     if k >= count {
         let message = format!("the parameters have only {count} subvectors");
         return Err(Error::input(message));
+    }
+    let (m, n) = parameters.subvector(k).sparse_k().shape();
+    let most = limits::ORDER.most;
+    if n.max(m) > most {
+        let message = format!(
+            "{} has {n} resolvents and {m} forward steps, and a plot shows at most {most} of each",
+            parameters.structure().subvectors()[k]
+        );
+        return Err(Error::new(ErrorKind::Limit, message)
+            .with_help("`export` writes the matrices, for a tool that draws large networks"));
     }
     let maps = heat_maps(parameters, k);
     figure::write(

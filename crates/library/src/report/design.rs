@@ -88,10 +88,10 @@ impl<'a> DesignReport<'a> {
                 outcome.method.to_owned(),
                 structure.resolvents_of(k).len().to_string(),
                 structure.forwards_of(k).len().to_string(),
-                number(outcome.objective),
+                figure(outcome.objective),
                 outcome.bound.map_or("none".into(), number),
-                number(outcome.lambda_2),
-                number(outcome.lambda_max),
+                figure(outcome.lambda_2),
+                figure(outcome.lambda_max),
                 format!("{} of {}", outcome.links_used, outcome.links_allowed),
             ]);
         }
@@ -153,6 +153,15 @@ impl<'a> DesignReport<'a> {
             writeln!(f, "{}", matrix(&title("Q"), x.q(), &resolvents, &forwards))?;
         }
         Ok(())
+    }
+}
+
+/// A figure of an outcome, which is NaN if it was left out.
+fn figure(value: f64) -> String {
+    if value.is_nan() {
+        "left out".into()
+    } else {
+        number(value)
     }
 }
 
