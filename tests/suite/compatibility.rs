@@ -65,6 +65,18 @@ fn the_version_1_spec_and_problem_keep_their_meaning() {
     }
 }
 
+#[test]
+fn a_spec_keeps_the_laplacian_method() {
+    let spec = cabra::read_spec(root().join("tests/fixtures/v1/laplacian/spec.yaml")).unwrap();
+    let design = cabra::design(&spec, &Default::default()).unwrap();
+    let expected = parameters(
+        "Z: [1 -1 0 0; -1 4 -3 0; 0 -3 4 -1; 0 0 -1 1]\n\
+         W: [1 -1 0 0; -1 2 -1 0; 0 -1 2 -1; 0 0 -1 1]\n\
+         K: [0 1 0 0]\nQ: [0; 0; 1; 0]\nbeta: 0.5",
+    );
+    assert_eq!(first(&design.parameters), first(&expected));
+}
+
 /// Each resolvent's mu and Lipschitz constant.
 fn curvatures(structure: &cabra::Structure) -> Vec<[Option<f64>; 2]> {
     let resolvents = structure.resolvents().iter();

@@ -13,6 +13,7 @@ mod expressions;
 mod flags;
 mod graphs;
 mod invariance;
+mod large_designs;
 mod large_proofs;
 mod library;
 mod link_attributes;

@@ -49,6 +49,12 @@ impl Graph {
         Some(Path { start, end, links })
     }
 
+    /// A path of fewest links between two resolvents.
+    pub fn path_between(&self, start: usize, end: usize) -> Option<Path> {
+        let direct = self.direct_path(start, end);
+        direct.or_else(|| self.shortest_path(&[start], &[end]))
+    }
+
     /// A path of fewest links from one of `starts` to one of `ends`, which are sorted. The search is
     /// breadth first, and visits only what is nearer than that.
     pub fn shortest_path(&self, starts: &[usize], ends: &[usize]) -> Option<Path> {

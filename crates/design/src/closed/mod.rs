@@ -12,9 +12,6 @@ use crate::tasks::task::Task;
 use crate::watch::Watch;
 use crate::weights::{Draft, Laplacian, Link, on_rows};
 
-/// Why a form whose W has only links of Z does not fit.
-const NOT_CONNECTED: &str = "the links that Z and W share are not connected";
-
 /// The method's matrices, if they meet the task's constraints.
 pub fn build(task: &Task, watch: &Watch) -> Result<Matrices> {
     let matrices = match task.method {

@@ -9,7 +9,6 @@ use cabra_model::internal::SparseExt;
 use cabra_model::spectrum::{SMALL_ORDER, fits_dense};
 use cabra_model::{Error, ErrorKind, Matrices, Result, text};
 
-use crate::closed::NOT_CONNECTED;
 use crate::limits::SPARSE_DESIGNS;
 use crate::spectrum::extremes;
 use crate::tasks::score::CONSTRAINT_TOLERANCE;
@@ -77,7 +76,7 @@ pub fn weights(task: &Task, links: &[Link], watch: &Watch) -> Result<Laplacian> 
     if is_connected {
         Ok(z)
     } else {
-        Err(task.misfit(NOT_CONNECTED))
+        Err(task.misfit("the links that Z and W share are not connected"))
     }
 }
 

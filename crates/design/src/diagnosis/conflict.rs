@@ -107,43 +107,52 @@ pub fn is_infeasible(task: &Task, solver: &WatchedSolver) -> bool {
 pub fn explain(task: &Task, solver: &WatchedSolver) -> Error {
     let name = task.scope.subvector;
     // Constraints that disconnect W conflict with any positive connectivity, but not with 0.
-    let guilty = match Inquiry::new(task, task.positive_connectivity(), solver) {
+    let conflicting = match Inquiry::new(task, task.positive_connectivity(), solver) {
         Ok(inquiry) => inquiry.needed(&[], &task.all_constraints()),
         Err(error) => return error,
     };
     // A connected pattern always has valid parameters, so the certificate was wrong.
-    if guilty.is_empty() {
+    if conflicting.is_empty() {
         return Error::solver(format!("the solver failed on {name}"))
             .with_help("its numbers may differ by too many orders: rescale them");
     }
 
-    let these = if guilty.len() == 1 {
+    let these = if conflicting.len() == 1 {
         "this constraint"
     } else {
         "these constraints together"
     };
     let message = format!("{name} is infeasible: no valid parameters meet {these}");
     let mut error = Error::infeasible(message);
-    for formula in &guilty {
+    for formula in &conflicting {
         let source = &formula.source;
         error = error.with_detail(format!("  {}    ({})", source.text, source.place));
     }
     let conditions = conditions(task).join(", ");
     error = error.with_detail(format!("valid parameters have {conditions}"));
-    with_mend(error, task, &guilty, solver)
+    with_mend(error, task, &conflicting, solver)
 }
 
-/// Adds what the user can do about the `guilty` constraints.
-fn with_mend(mut error: Error, task: &Task, guilty: &[&Formula], solver: &WatchedSolver) -> Error {
-    if guilty.iter().copied().any(Formula::orders_against_a_number) {
+/// Adds what the user can do about the `conflicting` constraints.
+fn with_mend(
+    mut error: Error,
+    task: &Task,
+    conflicting: &[&Formula],
+    solver: &WatchedSolver,
+) -> Error {
+    if conflicting
+        .iter()
+        .copied()
+        .any(Formula::orders_against_a_number)
+    {
         return error.with_help(
             "a bare number fills every entry: for a multiple of the identity write, say, `3 * I`",
         );
     }
-    if let Some(slip) = guilty.iter().find_map(|formula| formula.likely_slip()) {
+    if let Some(slip) = conflicting.iter().find_map(|formula| formula.likely_slip()) {
         error = error.with_detail(slip);
     }
-    let relax = if guilty.len() == 1 {
+    let relax = if conflicting.len() == 1 {
         "relax or remove it"
     } else {
         "relax or remove one of them"

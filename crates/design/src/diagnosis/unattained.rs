@@ -14,9 +14,9 @@ use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 use crate::weights::{Draft, Laplacian};
 
-/// A solution must be this many times its scale before it is suspected of running away. Below that
+/// A solution must be this many times its scale before it is suspected of diverging. Below that
 /// the scale was merely a poor guess.
-const RUNAWAY: f64 = 30.0;
+const DIVERGING: f64 = 30.0;
 /// The multiples of the growing part that are added to the solution, so that the part is 1/4, 1, 4
 /// and 16 times its size. The cost must fall from each to the next.
 const STEPS: [f64; 4] = [-0.75, 0.0, 3.0, 15.0];
@@ -27,13 +27,14 @@ const GENEROUS_CAP: f64 = 1e3;
 /// A cap on trace(Z), as a share of what the solution has reached, that is low enough to show a
 /// loss.
 const TIGHT_CAP: f64 = 1e-3;
-/// A cap between that one and the solution, which shows that the loss dwindles.
+/// A cap on trace(Z), as a share of what the solution has reached, that lies between `TIGHT_CAP` and
+/// the solution. It shows that the loss shrinks as the cap rises.
 const LOOSE_CAP: f64 = 1e-2;
 /// A cap that costs more than this share of the objective may have cut off an optimum that is
 /// merely large.
 const LITTLE_LEFT: f64 = 1e-2;
-/// A solution this far below the first scale has been followed through several scales, and has
-/// found no floor.
+/// A solution below this share of the first scale has been followed through several scales, and is
+/// taken to tend to zero.
 const COLLAPSED: f64 = 1e-25;
 
 /// Refuses a task whose solution has a part that no constraint stops from growing, and that is
@@ -44,7 +45,7 @@ pub fn refuse_growth(
     solution: &Solution,
     solver: &WatchedSolver,
 ) -> Result<()> {
-    if growth(instance, solution) < RUNAWAY {
+    if growth(instance, solution) < DIVERGING {
         return Ok(());
     }
     // A solver that lost its way has no feasible point to show. Under a cap the problem has an

@@ -5,7 +5,7 @@ use cabra_model::{Error, Result};
 
 use super::context::Context;
 use super::curvature::Curvature;
-use super::kinks::{Corner, Kink, Treatment};
+use super::kinks::{Kink, Minimizer, Treatment};
 use super::matrix::filled;
 use super::table::{Conic, Definition, Function, Growth};
 use super::value::Value;
@@ -104,7 +104,7 @@ impl Call {
         let Some(mut kink) = corner.and_then(|corner| Kink::new(corner, &x.matrix, self.at)) else {
             return conic(context, x);
         };
-        if corner == Some(Corner::Zero) {
+        if corner == Some(Minimizer::Zero) {
             context.note_target(x, |_| true);
         }
 

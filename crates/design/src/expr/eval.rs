@@ -28,7 +28,7 @@ pub struct Evaluator<'a> {
     matrices: &'a AffineMatrices,
     pub context: Context,
     /// Where the innermost term that failed stands in the text.
-    culprit: Option<Range<usize>>,
+    failed_term: Option<Range<usize>>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -39,7 +39,7 @@ impl<'a> Evaluator<'a> {
             scope,
             matrices,
             context: Context::new(program, is_symbolic),
-            culprit: None,
+            failed_term: None,
         }
     }
 
@@ -91,7 +91,7 @@ impl<'a> Evaluator<'a> {
         let scope = self.scope;
         self.context.has_infinity = formula.names.iter().any(|name| scope.is_infinite(name));
         work(self).map_err(|error| {
-            let span = self.culprit.take().unwrap_or(formula.span());
+            let span = self.failed_term.take().unwrap_or(formula.span());
             point_at(&formula.source, span, error).with_detail(format!(
                 "for {}, where n = {} and m = {}",
                 scope.subvector,
@@ -101,11 +101,11 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// A node's value. If it has none, and no node inside it is to blame, it becomes the culprit.
+    /// A node's value. If it has none, and no node inside it is to blame, it is marked as the failed term.
     pub(super) fn value(&mut self, node: &Node) -> Result<Value> {
         let result = self.compute(node);
-        if result.is_err() && self.culprit.is_none() {
-            self.culprit = Some(node.span.clone());
+        if result.is_err() && self.failed_term.is_none() {
+            self.failed_term = Some(node.span.clone());
         }
         result
     }
@@ -152,7 +152,7 @@ impl<'a> Evaluator<'a> {
         Call { function, at }.apply(&mut self.context, values)
     }
 
-    /// Applies operators from the left. If one fails, the chain up to there is the culprit.
+    /// Applies operators from the left. If one fails, the chain up to there is the failed term.
     fn chain(&mut self, first: &Node, rest: &[(Operator, Node)]) -> Result<Value> {
         let mut left = self.value(first)?;
         for (operator, next) in rest {
@@ -167,7 +167,7 @@ impl<'a> Evaluator<'a> {
                 Operator::Product => left.product(right),
             };
             if result.is_err() {
-                self.culprit = Some(first.span.start..next.span.end);
+                self.failed_term = Some(first.span.start..next.span.end);
             }
             left = result?;
         }

@@ -13,7 +13,7 @@ const VANISHED: f64 = 1e-5;
 
 /// Where a function takes its least value.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Corner {
+pub enum Minimizer {
     /// Where its argument is zero, as a norm does.
     Zero,
     /// Where its argument is zero, provided that the argument's rows always sum to zero. Such a
@@ -50,14 +50,14 @@ pub struct Kink {
 
 impl Kink {
     /// The kink of a call on this argument, if it has one.
-    pub(super) fn new(corner: Corner, argument: &Affine, at: usize) -> Option<Self> {
+    pub(super) fn new(corner: Minimizer, argument: &Affine, at: usize) -> Option<Self> {
         if argument.is_constant() {
             return None;
         }
         let (least, excess) = match corner {
-            Corner::ZeroWithZeroSums if !has_zero_sums(argument) => return None,
-            Corner::Zero | Corner::ZeroWithZeroSums => (0.0, argument.clone()),
-            Corner::LargestConstant => {
+            Minimizer::ZeroWithZeroSums if !has_zero_sums(argument) => return None,
+            Minimizer::Zero | Minimizer::ZeroWithZeroSums => (0.0, argument.clone()),
+            Minimizer::LargestConstant => {
                 let entries = Entries::of(argument);
                 let least = entries.largest_fixed()?;
                 let level = filled(entries.varying.shape().0, 1, least);
@@ -68,7 +68,7 @@ impl Kink {
             at,
             least,
             excess,
-            is_one_sided: corner == Corner::LargestConstant,
+            is_one_sided: corner == Minimizer::LargestConstant,
             variables: BTreeSet::new(),
         })
     }

@@ -21,9 +21,11 @@ use super::context::Context;
 use super::matrix::{filled, grounded, has_zero_sums, require_under_product, size, spectrum};
 use super::value::{Value, require_room};
 
-/// With this many square roots and nodes, log g is right to 1e-9 for g within six orders of its
-/// unit. A solution that is further off is solved again at its own scale.
+/// The square roots that bring g near 1 before its logarithm is approximated. With `NODES`, log g is
+/// then right to 1e-9 for g within six orders of its unit. A solution that is further off is solved
+/// again at its own scale.
 const ROOTS: i32 = 4;
+/// The nodes of the quadrature rule that approximates the logarithm near 1.
 const NODES: usize = 8;
 /// Newton's method starts with two digits of a node and doubles them, so these steps are ample.
 const NEWTON_STEPS: usize = 6;

@@ -20,6 +20,7 @@ use cabra_model::{Error, Result, Source, limits};
 use super::habits;
 use super::syntax::{Argument, Formula, Index, Kind, LINK, Node, Operator, Relation, point_at};
 
+/// The spellings of the relations.
 const RELATIONS: [(&str, Relation); 7] = [
     ("==", Relation::Equal),
     ("<=", Relation::AtMost),
@@ -29,11 +30,13 @@ const RELATIONS: [(&str, Relation); 7] = [
     ("<<", Relation::Below),
     (">>", Relation::Above),
 ];
+/// The spellings of the operators with the lowest precedence.
 const SUMS: [(&str, Operator); 3] = [
     ("+", Operator::Add),
     ("-", Operator::Subtract),
     ("−", Operator::Subtract),
 ];
+/// The spellings of the operators that bind more tightly than sums.
 const PRODUCTS: [(&str, Operator); 5] = [
     (".*", Operator::MultiplyEntries),
     ("./", Operator::Divide),
@@ -41,8 +44,9 @@ const PRODUCTS: [(&str, Operator); 5] = [
     ("/", Operator::Divide),
     ("@", Operator::Product),
 ];
+/// The spellings of the entrywise power.
 const POWERS: [&str; 3] = ["^", ".^", "**"];
-/// A quote that follows a value cannot begin a name, so it is free to mean this.
+/// The spellings of the transpose. A quote that follows a value cannot begin a name, so it is one.
 const TRANSPOSES: [&str; 3] = [".T", "'", ".'"];
 
 /// Parses a formula that has no comparison.

@@ -11,7 +11,7 @@ pub const LINK: &str = "link";
 /// An error shows this many characters on each side of its mark, so that a long formula does not
 /// fill the screen.
 const CONTEXT: usize = 60;
-/// The mark itself is cut at this many characters, for the same reason.
+/// An error underlines at most this many characters, so that a long term does not fill the screen.
 const LONGEST_MARK: usize = 2 * CONTEXT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

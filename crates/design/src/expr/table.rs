@@ -4,11 +4,12 @@ use cabra_conic::Affine;
 use cabra_model::{Error, Result, text};
 
 use super::context::Context;
-use super::kinks::Corner;
+use super::kinks::Minimizer;
 use super::syntax::{Formula, LINK};
 use super::value::Value;
 use super::{constants, entrywise, functions, habits, log_det};
 
+/// Every function of the language.
 const FUNCTIONS: [Function; 22] = [
     Function::new("diag", Definition::Affine(functions::diag)),
     Function::new("offdiag", Definition::Affine(functions::offdiag)),
@@ -23,11 +24,11 @@ const FUNCTIONS: [Function; 22] = [
     Function::new("eye", Definition::Affine(constants::eye)),
     Function::new("ones", Definition::OfSeveral(constants::ones)),
     Function {
-        corner: Some(Corner::ZeroWithZeroSums),
+        corner: Some(Minimizer::ZeroWithZeroSums),
         ..Function::new("lambda_max", Definition::Convex(functions::lambda_max))
     },
     Function {
-        corner: Some(Corner::ZeroWithZeroSums),
+        corner: Some(Minimizer::ZeroWithZeroSums),
         ..Function::new(
             "lambda_min",
             Definition::Opposite(functions::opposite_of_lambda_min),
@@ -45,17 +46,17 @@ const FUNCTIONS: [Function; 22] = [
     },
     Function {
         growth: Growth::Other,
-        corner: Some(Corner::Zero),
+        corner: Some(Minimizer::Zero),
         ..Function::new("sum_squares", Definition::Convex(functions::sum_squares))
     },
     Function {
         is_monotone: true,
-        corner: Some(Corner::LargestConstant),
+        corner: Some(Minimizer::LargestConstant),
         ..Function::new("max", Definition::Convex(functions::max))
     },
     Function {
         is_monotone: true,
-        corner: Some(Corner::LargestConstant),
+        corner: Some(Minimizer::LargestConstant),
         ..Function::new("min", Definition::Opposite(functions::max))
     },
     Function {
@@ -73,6 +74,7 @@ const FUNCTIONS: [Function; 22] = [
     },
 ];
 
+/// The argument that makes a reduction run down the columns or along the rows.
 const AXIS: Setting = Setting {
     keywords: &["axis"],
     // `sum(X, 1)` sums the rows in NumPy, and the columns in MATLAB.
@@ -90,6 +92,7 @@ const AXIS: Setting = Setting {
     help: "`sum(X, axis=0)` has the sum of each column, and `sum(X, axis=1)` that of each row",
 };
 
+/// The argument that selects a norm.
 const ORDER: Setting = Setting {
     keywords: &["ord", "p"],
     needs_keyword: false,
@@ -116,7 +119,7 @@ pub struct Function {
     /// Whether its conic form has an entry for each of the argument's. The others are scalars.
     pub is_entrywise: bool,
     /// Where it takes its least value, if an optimum may lie there.
-    pub corner: Option<Corner>,
+    pub corner: Option<Minimizer>,
     pub setting: Option<Setting>,
 }
 
@@ -171,7 +174,7 @@ impl Function {
     /// A row for a convex function that is least at zero.
     const fn norm(name: &'static str, conic: Conic) -> Self {
         Self {
-            corner: Some(Corner::Zero),
+            corner: Some(Minimizer::Zero),
             ..Self::new(name, Definition::Convex(conic))
         }
     }

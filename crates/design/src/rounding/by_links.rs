@@ -94,9 +94,7 @@ fn dominating_factor(draft: &Draft, betas: &[f64], observer: &Observer) -> Optio
             if observer.is_cancelled() {
                 return None;
             }
-            let direct = graph.direct_path(a, b);
-            let path = direct.or_else(|| graph.shortest_path(&[a], &[b]))?;
-            path.dominate(weight, &mut needed);
+            graph.path_between(a, b)?.dominate(weight, &mut needed);
         }
         for (needed, (_, weight)) in needed.iter().zip(links) {
             factor = factor.max(needed / weight);

@@ -23,9 +23,10 @@ const NEGLIGIBLE_SHARE_OF_TOLERANCE: f64 = NEGLIGIBLE / SETTLED;
 /// Under `connectivity: 0`, W gets at least this share of a path's connectivity at its own size.
 /// That is enough to prove it connected, and too little to show in the objective.
 const BARELY_CONNECTED: f64 = 1e-7;
-/// A number may first move this far, relatively, to become round. That covers a solver's error.
+/// At first, a number may move this far, relatively, to become round. That covers a solver's error.
 const TIDY_FREELY: f64 = 3e-7;
-/// If that costs too much, it may move only by less than a solver can resolve.
+/// Where `TIDY_FREELY` costs too much, a number may move only this far, relatively, to become round.
+/// That is less than a solver can resolve.
 const TIDY_GENTLY: f64 = 1e-8;
 /// The ways to snap, tidiest first: how far numbers may move, and how Z and W may grow.
 const SNAPS: [(f64, Growth); 4] = [

@@ -11,9 +11,10 @@ use crate::watch::Watch;
 
 /// The relative gap in the norm at which to stop. That of its square is twice as large.
 const SMALL_GAP: f64 = 1e-6;
-/// The step of the norm's proximal map, for products of at most 1, and the iterations at each. Most
-/// problems end at the first. Those in which many rows bind need a longer one.
+/// The steps of the norm's proximal map that are tried in turn, for products of at most 1. Most
+/// problems end at the first. Those in which many rows bind need the longer one.
 const STEPS: [f64; 2] = [25.0, 200.0];
+/// The most iterations with one step, before the next is tried.
 const ITERATIONS_AT_A_STEP: usize = 2000;
 /// Over-relaxation by this factor is the usual choice for ADMM.
 const RELAXATION: f64 = 1.6;

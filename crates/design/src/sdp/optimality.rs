@@ -13,11 +13,11 @@ use crate::tasks::task::Task;
 
 /// A design is called optimal within this relative gap, as the manual promises.
 pub const OPTIMAL: f64 = 1e-5;
-/// A gap within this ends the search, with room to spare for whoever checks it in other arithmetic.
+/// A relative gap within this ends the search, with room to spare for whoever checks it in other arithmetic.
 pub const SETTLED: f64 = OPTIMAL / 2.0;
 /// A cost within this many gaps of zero cannot be told from zero, and has no relative error.
 const GAPS_FROM_ZERO: f64 = 10.0;
-/// The gap of such a cost is measured against this share of the objective's lightest term.
+/// The gap of a cost that cannot be told from zero is measured against this share of the objective's lightest term.
 const SHARE_OF_LIGHTEST: f64 = 1e-2;
 /// The objective's constant may cancel the rest of it, as in `trace(Z) - 8` at a trace of 8. The
 /// gap is then measured against at least this share of the rest.

@@ -16,11 +16,11 @@ use crate::sdp::scale::Scale;
 use crate::tasks::task::Task;
 use crate::watch::WatchedSolver;
 
-/// Each solve moves the scale by five orders or more, or else gains digits. Sensible specs need
+/// The most solves for one task. Each moves the scale by five orders or more, or else gains digits. Sensible specs need
 /// three at most.
 const MOST_SOLVES: usize = 8;
 /// The search ends after more than this many solves at one scale that brought no better design.
-const PATIENCE: usize = 2;
+const MOST_FRUITLESS_SOLVES: usize = 2;
 /// The first scale is a guess, so it is left for a solution this many times off. Later ones are
 /// left only for one that is far off, since a matrix that is free to grow ends above any scale.
 const FIRST_MOVE: f64 = 10.0;
@@ -138,7 +138,7 @@ pub fn find(task: &Task, solver: &WatchedSolver) -> Result<Optimum> {
             instance = rescaled;
             last_point = None;
             search.idle = 0;
-        } else if search.idle > PATIENCE {
+        } else if search.idle > MOST_FRUITLESS_SOLVES {
             break;
         } else {
             solver.precision = Precision::Utmost;

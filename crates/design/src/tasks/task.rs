@@ -120,8 +120,6 @@ impl Task<'_> {
     pub fn misfit(&self, reason: impl AsRef<str>) -> Error {
         let help = if fits_sdp(self.pattern.n, self.scope.betas.len()) {
             "`method: sdp` fits any connected graph and any convex constraints"
-        } else if self.method == Method::Laplacian {
-            "Z is zero inside a block and W between blocks that are not neighbours: change `blocks`"
         } else {
             SPARSE_DESIGNS
         };
