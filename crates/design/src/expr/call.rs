@@ -100,11 +100,13 @@ impl Call {
             return conic(context, x);
         };
         let treatment = treatments.get(&self.at).copied();
-        let corner = self.function.corner;
-        let Some(mut kink) = corner.and_then(|corner| Kink::new(corner, &x.matrix, self.at)) else {
+        let minimizer = self.function.minimizer;
+        let Some(mut kink) =
+            minimizer.and_then(|minimizer| Kink::new(minimizer, &x.matrix, self.at))
+        else {
             return conic(context, x);
         };
-        if corner == Some(Minimizer::Zero) {
+        if minimizer == Some(Minimizer::Zero) {
             context.note_target(x, |_| true);
         }
 

@@ -27,7 +27,7 @@ pub enum Minimizer {
 #[derive(Clone, Copy)]
 pub enum Treatment {
     /// Its least value, and a constraint that holds it there. A one-sided call stays the relative
-    /// `margin` inside its flat part or, with no margin, at its corner.
+    /// `margin` inside its flat part or, with no margin, on its edge.
     Held { margin: Option<f64> },
     /// Its least value, plus this share of what it exceeds that by.
     Lighter(f64),
@@ -50,11 +50,11 @@ pub struct Kink {
 
 impl Kink {
     /// The kink of a call on this argument, if it has one.
-    pub(super) fn new(corner: Minimizer, argument: &Affine, at: usize) -> Option<Self> {
+    pub(super) fn new(minimizer: Minimizer, argument: &Affine, at: usize) -> Option<Self> {
         if argument.is_constant() {
             return None;
         }
-        let (least, excess) = match corner {
+        let (least, excess) = match minimizer {
             Minimizer::ZeroWithZeroSums if !has_zero_sums(argument) => return None,
             Minimizer::Zero | Minimizer::ZeroWithZeroSums => (0.0, argument.clone()),
             Minimizer::LargestConstant => {
@@ -68,7 +68,7 @@ impl Kink {
             at,
             least,
             excess,
-            is_one_sided: corner == Minimizer::LargestConstant,
+            is_one_sided: minimizer == Minimizer::LargestConstant,
             variables: BTreeSet::new(),
         })
     }

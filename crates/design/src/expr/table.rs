@@ -24,11 +24,11 @@ const FUNCTIONS: [Function; 22] = [
     Function::new("eye", Definition::Affine(constants::eye)),
     Function::new("ones", Definition::OfSeveral(constants::ones)),
     Function {
-        corner: Some(Minimizer::ZeroWithZeroSums),
+        minimizer: Some(Minimizer::ZeroWithZeroSums),
         ..Function::new("lambda_max", Definition::Convex(functions::lambda_max))
     },
     Function {
-        corner: Some(Minimizer::ZeroWithZeroSums),
+        minimizer: Some(Minimizer::ZeroWithZeroSums),
         ..Function::new(
             "lambda_min",
             Definition::Opposite(functions::opposite_of_lambda_min),
@@ -46,17 +46,17 @@ const FUNCTIONS: [Function; 22] = [
     },
     Function {
         growth: Growth::Other,
-        corner: Some(Minimizer::Zero),
+        minimizer: Some(Minimizer::Zero),
         ..Function::new("sum_squares", Definition::Convex(functions::sum_squares))
     },
     Function {
         is_monotone: true,
-        corner: Some(Minimizer::LargestConstant),
+        minimizer: Some(Minimizer::LargestConstant),
         ..Function::new("max", Definition::Convex(functions::max))
     },
     Function {
         is_monotone: true,
-        corner: Some(Minimizer::LargestConstant),
+        minimizer: Some(Minimizer::LargestConstant),
         ..Function::new("min", Definition::Opposite(functions::max))
     },
     Function {
@@ -119,7 +119,7 @@ pub struct Function {
     /// Whether its conic form has an entry for each of the argument's. The others are scalars.
     pub is_entrywise: bool,
     /// Where it takes its least value, if an optimum may lie there.
-    pub corner: Option<Minimizer>,
+    pub minimizer: Option<Minimizer>,
     pub setting: Option<Setting>,
 }
 
@@ -130,7 +130,7 @@ pub enum Definition {
     OfSeveral(fn(Vec<Value>) -> Result<Value>),
     Convex(Conic),
     Concave(Conic),
-    /// The concave function -f(-X), for this convex f. The row's corner is that of f.
+    /// The concave function -f(-X), for this convex f. The row's minimizer is that of f.
     Opposite(Conic),
 }
 
@@ -166,7 +166,7 @@ impl Function {
             growth: Growth::Proportional,
             is_monotone: false,
             is_entrywise: false,
-            corner: None,
+            minimizer: None,
             setting: None,
         }
     }
@@ -174,7 +174,7 @@ impl Function {
     /// A row for a convex function that is least at zero.
     const fn norm(name: &'static str, conic: Conic) -> Self {
         Self {
-            corner: Some(Minimizer::Zero),
+            minimizer: Some(Minimizer::Zero),
             ..Self::new(name, Definition::Convex(conic))
         }
     }
