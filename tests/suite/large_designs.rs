@@ -110,6 +110,11 @@ fn the_sparse_forms_need_no_graph_and_no_list_of_all_pairs() {
     assert_near(star.outcomes[0].lambda_max, N as f64, 1e-9);
     assert_eq!(star.outcomes[0].links_allowed, N * (N - 1) / 2);
 
+    // The steps take a spoke each, so that the star need only be as heavy as one of them needs.
+    let star = Structure::all_on(1, N, &[0.5; N / 10]).unwrap();
+    let star = audited(&spec(star, method(Method::Star)));
+    assert_near(star.outcomes[0].lambda_max, 2.0 * N as f64, 1e-9);
+
     // Each step needs the weight 1 / beta = 4 on its own link, so the whole ring gets that.
     let chain = Structure::all_on(1, N, &[0.25; N / 10]).unwrap();
     let chain = audited(&spec(chain, method(Method::MalitskyTam)));
@@ -126,6 +131,18 @@ fn sinkhorn_keeps_its_diagonal_on_a_ring() {
     let design = audited(&cabra::parse_spec(&text).unwrap());
     for (_, weight) in links(first(&design.parameters).sparse_z()) {
         assert_near(weight, 1.5, 1e-12);
+    }
+}
+
+#[test]
+fn sinkhorn_keeps_its_diagonal_beside_forward_steps() {
+    let goal = Goal::new().with_method(Method::Sinkhorn);
+    let design = audited(&spec(
+        network(5_000, true),
+        goal.with_vector("diagonal", &[1e4]),
+    ));
+    for (_, &entry) in first(&design.parameters).sparse_z().diag().iter() {
+        assert_near(entry, 1e4, 1e-6);
     }
 }
 
@@ -162,10 +179,13 @@ fn what_needs_dense_matrices_is_refused_with_what_does_not() {
         &mends,
     );
 
-    let all_pairs = || Structure::all_on(1, N, &[1.0]).unwrap();
-    assert_out_of_reach(designed(&spec(all_pairs(), laplacian())), &["`graph`"]);
-    let star = Goal::new().with_method(Method::Star);
-    assert_out_of_reach(designed(&spec(all_pairs(), star)), &mends[..1]);
+    let text = format!(
+        "{{resolvents: {N}, graph: {{shape: ring}}, mu: 1, lipschitz: 2, minimize: contraction}}"
+    );
+    assert_out_of_reach(designed(&cabra::parse_spec(&text).unwrap()), &mends);
+
+    let all_pairs = Structure::all_on(1, N, &[1.0]).unwrap();
+    assert_out_of_reach(designed(&spec(all_pairs, laplacian())), &["`graph`"]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use cabra_family::Family;
 use cabra_family::candidates;
 use cabra_family::exact;
 use cabra_model::Copies;
-use cabra_model::internal::SpecExt;
+use cabra_model::internal::{SpecExt, StructureExt};
 use cabra_model::{Error, Method, Observer, Order, Result, Spec};
 
 use crate::descent::Found;
@@ -32,6 +32,12 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
                 .with_help("the factor is that of all subvectors together; keep one of the two"),
         );
     }
+    spec.structure().check_dense().map_err(|error| {
+        error.with_help(
+            "`minimize: contraction` needs dense matrices: leave it out, and use \
+             `method: laplacian` or `tune`",
+        )
+    })?;
     assumptions::require_contraction(spec.structure())?;
 
     let goals = || goals().chain([spec.goal()]);

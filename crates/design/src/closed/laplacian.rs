@@ -6,14 +6,15 @@
 //! instead, and the proof needs a factorisation. So it does where blocks leave the links that Z and W
 //! share disconnected: W then uses all of its own, and Z dominates each along a path.
 
-use cabra_model::{Error, Matrices, Observer, Result};
+use cabra_model::{Matrices, Observer, Result};
 
 use crate::closed::common_links;
-use crate::graph::{Graph, Path};
+use crate::closed::routes::{self, not_connected};
+use crate::graph::Graph;
 use crate::rounding::{by_links, snap_by_scaling};
 use crate::spectrum::factor_for_connectivity;
 use crate::tasks::task::Task;
-use crate::weights::{Draft, Laplacian, on_rows};
+use crate::weights::{Draft, Laplacian};
 
 pub fn build(task: &Task, observer: &Observer) -> Result<Matrices> {
     let draft = draft(task, observer)?;
@@ -43,73 +44,18 @@ fn draft(task: &Task, observer: &Observer) -> Result<Draft> {
         let path = graph.path_between(a, b).ok_or_else(not_connected)?;
         path.dominate(weight, &mut weights);
     }
-    let mut reads = vec![];
-    let mut writes = vec![];
-    for (path, beta) in paths(task, &graph, observer)?.iter().zip(&task.scope.betas) {
+    let paths = routes::of_steps(task, &graph, observer)?;
+    for (path, beta) in paths.iter().zip(&task.scope.betas) {
         path.dominate(beta.recip(), &mut weights);
-        reads.push(vec![path.start]);
-        writes.push(vec![path.end]);
     }
+    let [k, writes] = routes::reads_and_writes(n, &paths);
     let mut links: Vec<_> = pattern.z.iter().copied().zip(weights).collect();
     links.retain(|&(_, weight)| weight != 0.0);
     let z = Laplacian { n, links };
     Ok(Draft {
         w: (w != z).then_some(w),
         z,
-        k: on_rows(n, &reads, |_, _| 1.0),
-        writes: on_rows(n, &writes, |_, _| 1.0),
-    })
-}
-
-/// For each forward step, the path over Z's links from the resolvent that it reads to the one that
-/// it writes to.
-fn paths(task: &Task, graph: &Graph, observer: &Observer) -> Result<Vec<Path>> {
-    let pattern = task.pattern.as_ref();
-    let mut loads = vec![0.0; pattern.n];
-    let mut paths = vec![];
-    for (t, beta) in task.scope.betas.iter().enumerate() {
-        observer.check()?;
-        let (reads, writes) = (&pattern.reads[t], &pattern.writes[t]);
-        let path = least_loaded_link(graph, reads, writes, &loads)
-            .or_else(|| graph.shortest_path(reads, writes))
-            .ok_or_else(not_connected)?;
-        loads[path.start] += beta.recip();
-        loads[path.end] += beta.recip();
-        paths.push(path);
-    }
-    Ok(paths)
-}
-
-/// A plan has refused such a task already, with the names of the groups.
-fn not_connected() -> Error {
-    Error::infeasible("the links that Z may use are not connected")
-}
-
-/// A link from a resolvent in `reads` to one in `writes`, if there is any.
-///
-/// A resolvent's load is what earlier steps have added to its diagonal entry of Z. Light ends keep
-/// that diagonal even. Among equals, the ends nearest to the cutoff are taken.
-fn least_loaded_link(
-    graph: &Graph,
-    reads: &[usize],
-    writes: &[usize],
-    loads: &[f64],
-) -> Option<Path> {
-    let mut readers = reads.to_vec();
-    readers.sort_by(|&a, &b| loads[a].total_cmp(&loads[b]).then(b.cmp(&a)));
-    let lighter = |a: &usize, b: &usize| loads[*a].total_cmp(&loads[*b]);
-    readers.into_iter().find_map(|reader| {
-        // The shorter list is searched, so that a hub does not cost its degree for every step.
-        let near = graph.neighbours(reader);
-        let writer = if near.len() < writes.len() {
-            let neighbours = near.iter().map(|&(b, _)| b);
-            neighbours
-                .filter(|b| writes.binary_search(b).is_ok())
-                .min_by(lighter)
-        } else {
-            let is_linked = |&b: &usize| graph.link(reader, b).is_some();
-            writes.iter().copied().filter(is_linked).min_by(lighter)
-        };
-        graph.direct_path(reader, writer?)
+        k,
+        writes,
     })
 }

@@ -1,11 +1,14 @@
 //! Closed forms: parameters from a formula, made exact by snapping.
 
 mod laplacian;
+mod routes;
 pub mod sinkhorn;
 
 use cabra_model::spectrum::SMALL_ORDER;
 use cabra_model::{Allowed, Matrices, Method, Pattern, Result, SparseMatrix, text};
 
+use crate::graph::Graph;
+use crate::limits::fits_dense;
 use crate::rounding::snap_by_scaling;
 use crate::tasks::score::{self, CONSTRAINT_TOLERANCE};
 use crate::tasks::task::Task;
@@ -47,8 +50,22 @@ pub fn own_pattern(method: Method, allowed: &Allowed) -> Pattern {
             let is_linked = |s| s == hub || (allowed.in_z((hub, s)) && allowed.in_w((hub, s)));
             others.into_iter().all(is_linked)
         };
-        pattern.z = star(n, (0..n).find(reaches_all).unwrap_or(0)).collect();
-        pattern = allowed.with_steps(pattern);
+        let hub = (0..n).find(reaches_all).unwrap_or(0);
+        pattern.z = star(n, hub).collect();
+        if fits_dense(n, allowed.splits().count()) {
+            pattern = allowed.with_steps(pattern);
+        } else {
+            // Each step joins the hub to one resolvent on the other side of its cutoff, in turn.
+            for (t, split) in allowed.splits().flatten().enumerate() {
+                let (reader, writer) = if hub < split {
+                    (hub, split + t % (n - split))
+                } else {
+                    (t % split, hub)
+                };
+                pattern.reads.push(vec![reader]);
+                pattern.writes.push(vec![writer]);
+            }
+        }
     } else {
         pattern.z = ring(n).collect();
         pattern.z.sort_unstable();
@@ -64,9 +81,17 @@ pub fn own_pattern(method: Method, allowed: &Allowed) -> Pattern {
 /// A formula whose Z grows as a whole, as far as forward steps and a stated connectivity need.
 /// Under Sinkhorn, which prescribes the diagonal, it may not grow.
 fn scaled(task: &Task, watch: &Watch) -> Result<Matrices> {
-    let draft = draft(task, watch)?;
+    let mut draft = draft(task, watch)?;
     require_allowed(task, "Z", &draft.z, &task.pattern.z)?;
     require_allowed(task, "W", draft.w(), &task.pattern.w)?;
+
+    let (m, n) = draft.k.shape();
+    if m > 0 && !fits_dense(n, m) {
+        // Means over many resolvents give U links that Z lacks, and signs could not prove the set.
+        let graph = Graph::new(n, draft.z.links.iter().map(|&(link, _)| link));
+        let paths = routes::of_steps(task, &graph, &watch.observer)?;
+        [draft.k, draft.writes] = routes::reads_and_writes(n, &paths);
+    }
 
     let connectivity = task.stated_connectivity.unwrap_or(0.0);
     let matrices = snap_by_scaling(&draft, &task.scope.betas, connectivity, &watch.observer)?;

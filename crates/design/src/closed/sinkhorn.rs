@@ -157,7 +157,10 @@ fn factors(
 ) -> Option<Vec<f64>> {
     let sweeps = (MOST_WORK / work_per_sweep).min(MOST_SWEEPS);
     let mut unreported_work = 0;
-    let mut u: Vec<f64> = targets.iter().map(|target| target.sqrt()).collect();
+    // This start is exact for equal targets on a regular graph, such as a ring, where the scaling
+    // would need about n² sweeps.
+    let start = |(target, near): (&f64, &Vec<usize>)| (target / near.len() as f64).sqrt();
+    let mut u: Vec<f64> = targets.iter().zip(neighbours).map(start).collect();
     for sweep in 1..=sweeps {
         let mut change: f64 = 0.0;
         for (s, near) in neighbours.iter().enumerate() {

@@ -84,7 +84,7 @@ pub fn decide(spec: &Spec) -> Result<Decision> {
     let plan = Plan::for_ordering(spec)?;
     let patterns = (0..listed.subvectors().len()).map(|k| plan.task(k).pattern.as_ref());
     let allowed = Links::of_each(listed, patterns);
-    let Some(structure) = fastest_colouring(spec, &allowed)? else {
+    let Some((structure, time)) = fastest_colouring(spec, &allowed)? else {
         return Ok(keep(
             "the others that were tried leave a forward step without a cutoff",
         ));
@@ -94,7 +94,7 @@ pub fn decide(spec: &Spec) -> Result<Decision> {
         given: placement::place(spec).ok(),
     };
     let has_moved = reordering.structure.order() != listed.order();
-    if has_moved && reordering.times_over(&allowed)?.is_shorter() {
+    if has_moved && reordering.beside_given(time, &allowed)?.is_shorter() {
         Ok(Decision::Move(Box::new(reordering)))
     } else {
         Ok(keep("none was found with a shorter sweep"))
@@ -110,9 +110,9 @@ fn are_all_linked(spec: &Spec) -> bool {
         && (0..structure.subvectors().len()).any(is_used_by_all)
 }
 
-/// The structure sorted by colour, upward or downward, whichever has the shorter sweep. It is `None`
-/// if both leave a forward step without a cutoff.
-fn fastest_colouring(spec: &Spec, allowed: &[Links]) -> Result<Option<Structure>> {
+/// The structure sorted by colour, upward or downward, whichever has the shorter sweep, with that
+/// sweep's time. It is `None` if both leave a forward step without a cutoff.
+fn fastest_colouring(spec: &Spec, allowed: &[Links]) -> Result<Option<(Structure, f64)>> {
     let listed = spec.structure();
     let resolvent_at = inverse_permutation(&listed.order());
     let of_z = allowed.iter().flat_map(|links| &links.z);
@@ -136,7 +136,7 @@ fn fastest_colouring(spec: &Spec, allowed: &[Links]) -> Result<Option<Structure>
             fastest = Some(structure);
         }
     }
-    Ok(fastest)
+    Ok(fastest.map(|structure| (structure, least_time)))
 }
 
 impl Reordering {
@@ -150,15 +150,16 @@ impl Reordering {
     /// The times over the links that a design in the new order uses.
     pub fn sweep_times(&self, design: &Parameters) -> Result<SweepTimes> {
         let patterns: Vec<Pattern> = design.matrices().map(Pattern::of).collect();
-        self.times_over(&Links::of_each(&self.structure, patterns.iter()))
+        let links = Links::of_each(&self.structure, patterns.iter());
+        self.beside_given(sweep_time::time(&self.structure, &links)?, &links)
     }
 
-    fn times_over(&self, links: &[Links]) -> Result<SweepTimes> {
+    /// The `new` time over these links, and that of the given order.
+    fn beside_given(&self, new: f64, links: &[Links]) -> Result<SweepTimes> {
         let given = match &self.given {
             Some(given) => sweep_time::time(given, links)?,
             None => f64::INFINITY,
         };
-        let new = sweep_time::time(&self.structure, links)?;
         Ok(SweepTimes { new, given })
     }
 

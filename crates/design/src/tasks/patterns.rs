@@ -70,11 +70,11 @@ impl<'a> Patterns<'a> {
                 allowed.links()
             }
             Listing::Formula(method) => {
-                // A star's step writes to all that it may.
-                if method == Method::Star {
-                    self.listed.add(name, 0, allowed.step_entry_count())?;
-                }
-                closed::own_pattern(method, &allowed)
+                let pattern = closed::own_pattern(method, &allowed);
+                let steps = pattern.reads.iter().chain(&pattern.writes);
+                self.listed
+                    .add(name, pattern.z.len(), steps.map(Vec::len).sum())?;
+                pattern
             }
             Listing::Everything => {
                 self.listed
