@@ -52,7 +52,7 @@ fn parameters_and_proof(bytes: &[u8]) {
     };
     if parameters
         .matrices()
-        .all(|x| x.z().len() < MOST_PROVED_ENTRIES)
+        .all(|x| x.sparse_z().rows().pow(2) < MOST_PROVED_ENTRIES)
     {
         let _ = cabra_verify::verify(&parameters, &cabra_verify::VerifyOptions::exact());
     }

@@ -6,7 +6,7 @@ from ._parameters import Parameters, ParametersLike, as_parameters, wrap
 from ._result import Result
 from ._spec import SpecLike
 from ._values import Document, optional_number
-from ._work import watch, without_text_places
+from ._work import watch
 
 
 class Report(Result):
@@ -73,10 +73,9 @@ def verify(
     asked = None if spec is None else _spec.read(spec, {}).native
     tolerance = optional_number(tol, "`tol`")
     steps = optional_number(alpha, "`alpha`"), optional_number(gamma, "`gamma`")
-    with without_text_places():
-        return Report(
-            watch(lambda watcher: _native.verify(native, asked, bool(exact), tolerance, steps, watcher), progress)
-        )
+    return Report(
+        watch(lambda watcher: _native.verify(native, asked, bool(exact), tolerance, steps, watcher), progress)
+    )
 
 
 def repair(

@@ -8,7 +8,7 @@ from ._plot import Plot
 from ._result import Result
 from ._spec import SpecLike
 from ._values import FilePath
-from ._work import watch, without_text_places
+from ._work import watch
 
 
 class Design(Result):
@@ -49,13 +49,11 @@ def design(spec: SpecLike = None, /, *, solver: str = "auto", progress: bool = F
     0.3334
     """
     read = _spec.read(spec, keys)
-    with without_text_places():
-        native, answer = watch(lambda watcher: _native.design(read.native, solver, watcher), progress)
+    native, answer = watch(lambda watcher: _native.design(read.native, solver, watcher), progress)
     return Design(wrap(native, read.nodes), answer)
 
 
 def export_sdpa(spec: SpecLike, path: FilePath, *, subvector: int | None = None) -> None:
     """Writes a spec's semidefinite program for SDPA or CSDP: one subvector's, or all as one."""
     read = _spec.read(spec, {})
-    with without_text_places():
-        watch(lambda _: read.native.export_sdpa(subvector, path))
+    watch(lambda _: read.native.export_sdpa(subvector, path))

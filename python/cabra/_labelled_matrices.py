@@ -9,7 +9,7 @@ import numpy as np
 from . import _native
 from ._errors import InputError
 from ._labels import Labels, axes, entries_of, is_labelled
-from ._values import Document, as_json, counts_from_zero
+from ._values import Document, as_parameters_document, counts_from_zero
 
 # What each axis runs over. The rows of M are no operators.
 AXES: dict[str, tuple[str | None, ...]] = {
@@ -53,7 +53,7 @@ def _structure(document: Document, entries: list[Any], is_short_form: bool) -> D
         keys |= bare[0]
     else:
         keys["subvectors"] = [own | {"name": entry.get("name")} for own, entry in zip(bare, entries, strict=True)]
-    structure: Document = json.loads(_native.Parameters.parse(as_json(keys)).structure())
+    structure: Document = json.loads(_native.Parameters.parse(as_parameters_document(keys)).structure())
     return structure | {"forward_names": _forward_names(document, entries)}
 
 
@@ -61,7 +61,9 @@ def _forward_names(document: Document, entries: list[Any]) -> list[str]:
     stated = document.get("forwards")
     if isinstance(stated, list | tuple):
         return [str(own.get("name", f"B{j}") if isinstance(own, Mapping) else own) for j, own in enumerate(stated, 1)]
-    counts = [len(np.atleast_2d(entry["K"])) for entry in entries if entry.get("K") is not None]
+    counts = [
+        np.shape(entry["K"])[0] if np.ndim(entry["K"]) > 1 else 1 for entry in entries if entry.get("K") is not None
+    ]
     return [f"B{j}" for j in range(1, sum(counts) + 1)]
 
 

@@ -1,10 +1,10 @@
 """Parameters: the matrices of every subvector, with their operators and steps."""
 
 import html
+import importlib
 import json
 import operator
 from collections.abc import Hashable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,37 +16,55 @@ from ._labelled_matrices import with_arranged_matrices
 from ._labels import axes, is_labelled
 from ._plot import Plot, saved
 from ._result import table
-from ._values import Array, Document, FilePath, as_json, optional_number, real_array, whole_number
-from ._work import watch, without_text_places
+from ._values import (
+    Array,
+    Document,
+    FilePath,
+    as_parameters_document,
+    is_sparse_matrix,
+    optional_number,
+    real_array,
+    whole_number,
+)
+from ._work import watch
 
-FORMAT_OF_SUFFIX = {
-    ".json": "json",
-    ".yaml": "yaml",
-    ".yml": "yaml",
-    ".npz": "npz",
-    ".mat": "mat",
-    ".tex": "latex",
-}
 # A notebook shows Z up to this order.
 LARGEST_SHOWN = 12
 
 
 class Matrices:
-    """One subvector's matrices. Each is a read-only array; take `.copy()` to change one."""
+    """One subvector's matrices. Each is a read-only array; take `.copy()` to change one.
+
+    A matrix that is too large for a dense array raises `LimitError`, and `sparse` gives it.
+    """
 
     def __init__(self, parameters: "Parameters", k: int) -> None:
         self._parameters = parameters
         self._k = k
         subvector = parameters._structure["subvectors"][k]
         self.name: str = subvector["name"]
-        self.resolvents: tuple[int, ...] = tuple(parameters.order[row] for row in subvector["resolvents"])
+        order = parameters._structure["order"]
+        self.resolvents: tuple[int, ...] = tuple(order[row] for row in subvector["resolvents"])
         """For each row of Z and W, its resolvent's position in the spec."""
         self.forwards: tuple[int, ...] = tuple(subvector["forwards"])
         """For each row of K, its forward step's position."""
 
     def _matrix(self, name: str) -> Array:
-        entries, rows, columns = self._parameters._inner.matrix(self._k, name)
-        return np.frombuffer(entries, dtype=np.float64).reshape((rows, columns), order="F")
+        matrix = self._parameters._inner.matrix(self._k, name)
+        matrix.flags.writeable = False
+        return matrix
+
+    def sparse(self, name: str) -> Any:
+        """Z, W, K, Q, D, L, U or M as a new `scipy.sparse.csr_array`, at any size. It needs SciPy.
+
+        Where Cholesky's factor would fill in, M is the incidence factor, with a row for each link.
+        """
+        try:
+            csr_array = importlib.import_module("scipy.sparse").csr_array
+        except ImportError as error:
+            raise ImportError("`sparse` needs SciPy: install the package `scipy`") from error
+        parts, shape = self._parameters._inner.sparse(self._k, name)
+        return csr_array(parts, shape=shape)
 
     @property
     def Z(self) -> Array:
@@ -96,7 +114,7 @@ class Parameters:
     """A set of parameters, which cannot be changed. Building one checks its shapes; `verify` checks the rest.
 
     W is Z unless it, or a factor M, is given. `order` has each row's position in a problem, from 0. Further keywords
-    are the keys of a parameter file, such as `subvectors` for several.
+    are the keys of a parameter file, such as `subvectors` for several. A SciPy sparse matrix stays sparse.
 
     >>> p = Parameters(Z=[[1, -1], [-1, 1]], K=[[1, 0]], Q=[[0], [1]], beta=[2], alpha=1, gamma=1.2)
     >>> p.W.tolist(), p.cutoffs
@@ -126,15 +144,19 @@ class Parameters:
         for name, matrix in {"Z": Z, "W": W, "K": K, "Q": Q, "M": M, "beta": beta}.items():
             if is_labelled(matrix) and len(axes(matrix)[0]) and len(axes(matrix)[-1]):
                 document[name] = matrix
+            elif name != "beta" and is_sparse_matrix(matrix):
+                document[name] = matrix
             elif matrix is not None and (array := real_array(matrix, f"`{name}`")).size:
                 document[name] = array
         if Z is not None and "Z" not in document:
             raise InputError("`Z` is empty, but must be square and at least 2 × 2")
         if order is not None:
             document["order"] = _counted_from_one(order)
-        with _graphs.handed_over(document) as (document, graph), without_text_places():
+        with _graphs.handed_over(document) as (document, graph):
             nodes = graph.nodes() if graph else {}
-            self._adopt(_native.Parameters.parse(as_json(with_arranged_matrices(document, nodes))), nodes)
+            self._adopt(
+                _native.Parameters.parse(as_parameters_document(with_arranged_matrices(document, nodes))), nodes
+            )
 
     def _adopt(self, native: _native.Parameters, nodes: dict[str, Hashable]) -> None:
         self._inner = native
@@ -182,6 +204,10 @@ class Parameters:
         """The Q of the only subvector."""
         return self._only().Q
 
+    def sparse(self, name: str) -> Any:
+        """The only subvector's Z, W, K, Q, D, L, U or M as a `scipy.sparse.csr_array`, at any size."""
+        return self._only().sparse(name)
+
     @property
     def alpha(self) -> float | None:
         """The stored step that scales the operators, if there is one."""
@@ -227,9 +253,12 @@ class Parameters:
         native = self._inner.with_steps(optional_number(alpha, "alpha"), optional_number(gamma, "gamma"))
         return wrap(native, self._nodes)
 
-    def save(self, path: FilePath) -> None:
-        """Writes a parameter file: YAML, npz or mat if the name ends so, and otherwise JSON."""
-        self._inner.save(path)
+    def save(self, path: FilePath, *, sparse: bool = False) -> None:
+        """Writes a parameter file: YAML, npz or mat if the name ends so, and otherwise JSON.
+
+        The matrices are written sparse if that is asked for, or if they are too large to be dense.
+        """
+        self._inner.save(path, bool(sparse))
 
     def export(
         self,
@@ -240,18 +269,15 @@ class Parameters:
         lifted: bool = False,
         dimensions: int | Sequence[int] = 1,
         decimals: int = 3,
+        sparse: bool = False,
     ) -> None:
         """Writes the matrices for other software, as `cabra export` does.
 
         The format is told from the name. For a folder, give `format` as `csv`, `mtx` or `nodes`.
         """
-        chosen = format or FORMAT_OF_SUFFIX.get(Path(path).suffix.lower())
-        if chosen is None:
-            mend = f"end the name in {', '.join(FORMAT_OF_SUFFIX)}, or give `format`"
-            raise InputError(f"the format of {path} cannot be told from its name", help=mend)
         sizes = [whole_number(size, "a dimension") for size in np.ravel(dimensions).tolist()] if lifted else None
         digits = whole_number(decimals, "`decimals`")
-        warn(watch(lambda _: self._inner.export(path, chosen, factor, sizes, digits)))
+        warn(watch(lambda _: self._inner.export(path, format or None, factor, sizes, digits, bool(sparse))))
 
     def plot(self, path: FilePath | None = None, *, subvector: int | str | None = None) -> Plot:
         """The network, and heat maps of a subvector's matrices: by default, those with most rows."""
@@ -259,13 +285,13 @@ class Parameters:
         return saved(Plot(lambda target: self._inner.plot(shown._k, target)), path)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parameters) and self._inner.to_json() == other._inner.to_json()
+        return isinstance(other, Parameters) and self._inner.to_json(sparse=True) == other._inner.to_json(sparse=True)
 
     def __hash__(self) -> int:
-        return hash(self._inner.to_json())
+        return hash(self._inner.to_json(sparse=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _of_json, (self._inner.to_json(), self._nodes)
+        return _of_json, (self._inner.to_json(sparse=False), self._nodes)
 
     def __repr__(self) -> str:
         counts = f"subvectors={len(self)}, resolvents={len(self.order)}, forwards={len(self.beta)}"
@@ -298,7 +324,7 @@ def wrap(native: _native.Parameters, nodes: dict[str, Hashable]) -> Parameters:
 
 
 def _of_json(text: str, nodes: dict[str, Hashable]) -> Parameters:
-    return wrap(_native.Parameters.parse(text), nodes)
+    return wrap(_native.Parameters.from_json(text), nodes)
 
 
 def load(path: FilePath) -> Parameters:

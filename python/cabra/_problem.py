@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 from . import _native, _operators
 from ._errors import InputError, warn
-from ._values import FilePath, as_json, check_positional, is_frame, is_series
-from ._work import without_text_places
+from ._values import FilePath, as_document, check_positional, is_frame, is_series
 
 # In the document that the library reads, these hold the places of operators that are Python's.
 NO_RESOLVENT = {"type": "zero"}
@@ -100,7 +99,6 @@ def to_native(given: ProblemLike) -> _native.Problem:
         "resolvents": [NO_RESOLVENT if i in own_resolvents else a for i, a in enumerate(problem.resolvents)],
         "forwards": [NO_FORWARD if j in own_forwards else b for j, b in enumerate(problem.forwards)],
     }
-    with without_text_places():
-        native, notes = _native.Problem.parse(as_json(document), own_resolvents, own_forwards)
+    native, notes = _native.Problem.parse(as_document(document), own_resolvents, own_forwards)
     warn(notes)
     return native

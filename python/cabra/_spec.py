@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 from . import _graphs, _native
 from ._errors import InputError, warn
 from ._labels import Labels, is_labelled
-from ._values import Document, FilePath, as_json
-from ._work import without_text_places
+from ._values import Document, FilePath, as_document
 
 SpecLike: TypeAlias = FilePath | Mapping[str, Any] | None
 
@@ -52,8 +51,7 @@ def read(spec: SpecLike, keys: Mapping[str, Any]) -> Spec:
 
 
 def _parse(document: Document) -> _native.Spec:
-    with without_text_places():
-        return _native.Spec.parse(as_json(document))
+    return _native.Spec.parse(as_document(document))
 
 
 def _data(goal: Any) -> Document:

@@ -13,7 +13,7 @@ from ._problem import Problem, ProblemLike, to_native
 from ._result import Result
 from ._spec import SpecLike
 from ._values import FilePath, optional_number, whole_number
-from ._work import watch, without_text_places
+from ._work import watch
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,7 @@ def tune(
         "budget": seconds,
         "seed": whole_number(seed, "`seed`"),
     }
-    with without_text_places():
-        native, answer = watch(lambda watcher: _native.tune(subject, samples, settings, watcher), progress)
+    native, answer = watch(lambda watcher: _native.tune(subject, samples, settings, watcher), progress)
     return Tuning(wrap(native, nodes), answer)
 
 

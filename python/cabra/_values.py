@@ -1,6 +1,5 @@
 """Python's values as the documents and the doubles that the library takes."""
 
-import json
 import math
 import numbers
 import os
@@ -10,7 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from . import _native
+from ._errors import InputError, LimitError
 
 Array: TypeAlias = NDArray[np.float64]
 Document: TypeAlias = dict[str, Any]
@@ -24,6 +24,11 @@ def is_frame(value: Any) -> bool:
 
 def is_series(value: Any) -> bool:
     return hasattr(value, "iloc") and value.ndim == 1
+
+
+def is_sparse_matrix(value: Any) -> bool:
+    """Whether it is one of SciPy's, with two axes. The package does not need SciPy either."""
+    return hasattr(value, "tocoo") and value.ndim == 2
 
 
 def is_keyed(value: Any) -> bool:
@@ -56,6 +61,9 @@ def _has_masked_entries(value: Any) -> bool:
 def real_array(value: Any, what: str) -> Array:
     """A new array of doubles, from any array of real numbers, dense or sparse."""
     if hasattr(value, "toarray"):
+        if math.prod(value.shape) > _native.MOST_DENSE_ENTRIES:
+            shape = " × ".join(map(str, value.shape))
+            raise LimitError(f"{what} is needed as a dense array, and {shape} is too large for that")
         value = value.toarray()
     if _has_masked_entries(value):
         raise InputError(f"{what} has masked entries", help="fill them in")
@@ -70,7 +78,7 @@ def real_array(value: Any, what: str) -> Array:
 
 
 def plain(value: Any, what: str) -> Any:
-    """The value in JSON's types. An infinity becomes the text that a file has for it."""
+    """The value in JSON's types, and arrays of doubles with one axis or two."""
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, numbers.Integral):
@@ -78,7 +86,7 @@ def plain(value: Any, what: str) -> Any:
     if isinstance(value, numbers.Real):
         if math.isnan(value):
             raise InputError(f"{what} has a NaN")
-        return float(value) if math.isfinite(value) else str(float(value))
+        return float(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if is_frame(value):
@@ -109,14 +117,36 @@ def _plain_array(value: Any, what: str) -> Any:
         # Counts, positions and names keep their types.
         return plain(np.asarray(value).tolist(), what)
     array = real_array(value, what)
-    return array.tolist() if np.isfinite(array).all() else plain(array.tolist(), what)
+    if np.isnan(array).any():
+        raise InputError(f"{what} has a NaN")
+    return array if array.ndim in (1, 2) else array.tolist()
 
 
-def as_json(document: Mapping[str, Any]) -> str:
-    """Keys whose value is None are left out."""
-    return json.dumps(
-        plain({key: value for key, value in document.items() if value is not None}, "the input"), ensure_ascii=False
-    )
+def as_document(document: Mapping[str, Any]) -> Document:
+    """A spec or a problem as the library takes it. Keys whose value is None are left out."""
+    return {str(key): plain(value, f"`{key}`") for key, value in document.items() if value is not None}
+
+
+def as_parameters_document(document: Mapping[str, Any]) -> Document:
+    """The same for parameters, whose sparse matrices stay sparse."""
+    converted = _with_triplets(document)
+    if isinstance(listed := document.get("subvectors"), list | tuple):
+        converted["subvectors"] = [_with_triplets(own) if isinstance(own, Mapping) else own for own in listed]
+    return as_document(converted)
+
+
+def _with_triplets(matrices: Mapping[str, Any]) -> Document:
+    """One subvector's matrices, with each sparse one as a parameter file has it."""
+    converted = dict(matrices)
+    for name in "ZWKQM":
+        if is_sparse_matrix(matrices.get(name)):
+            matrix = matrices[name].tocoo()
+            values = real_array(matrix.data, f"`{name}`")
+            if np.isnan(values).any():
+                raise InputError(f"`{name}` has a NaN")
+            rows, columns = matrix.row + 1.0, matrix.col + 1.0
+            converted[name] = {"shape": matrix.shape, "rows": rows, "columns": columns, "values": values}
+    return converted
 
 
 def optional_number(value: Any, what: str) -> float | None:

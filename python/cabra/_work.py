@@ -1,17 +1,14 @@
 """Long calls of the library, which show their progress and stop at Ctrl-C."""
 
 import atexit
-import contextlib
 import contextvars
-import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 from . import _native
-from ._errors import Error
 
 T = TypeVar("T")
 
@@ -72,15 +69,3 @@ class Line:
         self.show(text)
         if self.is_wanted:
             print(file=sys.stderr)
-
-
-@contextlib.contextmanager
-def without_text_places() -> Iterator[None]:
-    """Takes lines and columns out of an error about JSON that this package wrote."""
-    try:
-        yield
-    except Error as error:
-        if error.place and not error.file:
-            parts = [part for part in error.place.split(", ") if not re.fullmatch(r"(line|column) \d+", part)]
-            error.place = ", ".join(parts) or None
-        raise

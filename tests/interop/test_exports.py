@@ -214,3 +214,60 @@ def test_the_schema_takes_the_shipped_specs_and_refuses_a_typo(shell, root):
     for wrong in [{"resolvents": [{"use": [1]}]}, {"resolvents": [{"position": 1}]}, {"order": "best"}]:
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(wrong, schema)
+
+
+def sparse_from_document(document):
+    def matrix(x):
+        at = (np.array(x["rows"], dtype=int) - 1, np.array(x["columns"], dtype=int) - 1)
+        return scipy.sparse.coo_array((x["values"], at), x["shape"])
+
+    return lambda name: matrix(document["subvectors"][0][name])
+
+
+def sparse_from_npz(path):
+    d = np.load(path)
+    parts = ("data", "indices", "indptr")
+    return lambda name: scipy.sparse.csr_array(tuple(d[f"{name}_1_{part}"] for part in parts), d[f"{name}_1_shape"])
+
+
+def sparse_from_csv(path):
+    rows, columns, values = np.loadtxt(path, delimiter=",").T
+    return scipy.sparse.coo_array((values, (rows.astype(int) - 1, columns.astype(int) - 1)))
+
+
+SPARSE_READERS = {
+    "json": lambda path: sparse_from_document(json.loads(path.read_text())),
+    "yaml": lambda path: sparse_from_document(yaml.safe_load(path.read_text())),
+    "npz": sparse_from_npz,
+    "mat": lambda path: lambda name: scipy.io.loadmat(path)[f"{name}_1"],
+    "mtx": lambda folder: lambda name: scipy.io.mmread(folder / f"{name}_1.mtx"),
+    "csv": lambda folder: lambda name: sparse_from_csv(folder / f"{name}_1.csv"),
+}
+
+
+@pytest.mark.parametrize("kind", SPARSE_READERS)
+def test_scipy_loads_every_sparse_export(shell, written, kind):
+    shell("cabra", "export", "p.json", "--format", kind, "--sparse", "-o", f"out.{kind}")
+    load = SPARSE_READERS[kind](Path(f"out.{kind}"))
+    d = {name: load(name).toarray() for name in "ZWKQDLM"}
+    for name in "ZWKQ":
+        assert np.array_equal(d[name], written["subvectors"][0][name])
+    assert np.array_equal(d["D"] - d["L"] - d["L"].T, d["Z"])
+    assert np.allclose(d["M"].T @ d["M"], d["W"], rtol=0, atol=1e-14 * abs(d["W"]).max())
+
+
+def test_octave_loads_a_sparse_export_and_saves_it_back(shell, written):
+    shell("cabra", "export", "p.json", "--sparse", "-o", "p.mat")
+    shell("cabra", "export", "p.json", "--sparse", "--format", "csv", "-o", "out")
+    script = """p = load('p.mat'); assert(issparse(p.Z_1)); assert(size(p.K_2), [0 3]);
+        assert(isequal(spconvert(csvread('out/Q_1.csv')), p.Q_1)); save -v7 back.mat -struct p"""
+    shell("octave", "--eval", script)
+    for name in ("p.json", "back.mat"):
+        shell("cabra", "export", name, "-o", f"{name}.json")
+    assert Path("back.mat.json").read_text() == Path("p.json.json").read_text()
+
+
+def test_a_sparse_npz_export_that_lacks_a_part_is_refused(shell, written):
+    shell("cabra", "export", "p.json", "--sparse", "-o", "p.npz")
+    np.savez("cut.npz", **{name: x for name, x in np.load("p.npz").items() if name != "W_1_data"})
+    assert "do not make up a sparse matrix" in shell("cabra", "verify", "cut.npz", status=2)

@@ -152,12 +152,12 @@ fn a_newer_version_is_refused_by_name() {
     let folder = Folder::new();
     folder.write(
         "p.json",
-        r#"{"format": "cabra-parameters", "novel": [], "version": 2}"#,
+        r#"{"format": "cabra-parameters", "novel": [], "version": 3}"#,
     );
     folder.write("s.yaml", "{resolvents: 3, version: 7}");
     assert_says(
         folder.cabra(2, "verify p.json").err,
-        &["version 2 of `cabra-parameters`"],
+        &["version 3 of `cabra-parameters`"],
     );
     assert_says(folder.cabra(2, "design s.yaml").err, &["version 7"]);
 }
@@ -209,4 +209,36 @@ fn the_other_types_of_operator_keep_their_meaning() {
     for (at, expected) in [0.5, 1.5].into_iter().enumerate() {
         assert_near(report["solution"][0][at].as_f64().unwrap(), expected, 1e-6);
     }
+}
+
+#[test]
+fn version_2_parameters_open_whole_in_every_format() {
+    let fixtures = root().join("tests/fixtures");
+    let original = cabra::read_parameters(fixtures.join("v1/parameters.json")).unwrap();
+    for name in [
+        "parameters.json",
+        "export.json",
+        "export.yaml",
+        "export.npz",
+        "export.mat",
+        "export-csv",
+        "export-mtx",
+    ] {
+        let mut reader = cabra::Reader::new();
+        let stored = reader.parameters(fixtures.join("v2/sparse").join(name));
+        assert_eq!(stored.unwrap(), original, "{name}");
+        assert!(reader.take_notes().is_empty(), "{name}");
+    }
+    let short = cabra::read_parameters(fixtures.join("v2/sparse/short.yaml")).unwrap();
+    assert_eq!(*first(&short).z(), matrix(2, &[1.0, -1.0, -1.0, 1.0]));
+    assert!(is_proved(&short));
+}
+
+#[test]
+fn a_spec_and_a_problem_may_be_of_version_2() {
+    let fixtures = root().join("tests/fixtures/v2/sparse");
+    let spec = cabra::read_spec(fixtures.join("spec.yaml")).unwrap();
+    assert_eq!(spec.structure().resolvents().len(), 2);
+    let problem = cabra::Reader::new().problem(fixtures.join("problem.yaml"));
+    assert_eq!(problem.unwrap().dimensions(), [3]);
 }

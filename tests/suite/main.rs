@@ -31,6 +31,7 @@ mod repair;
 mod rescale;
 mod run;
 mod safety;
+mod sparse_files;
 mod stopping;
 mod stored_steps;
 mod text;

@@ -17,6 +17,9 @@ pub struct Args {
     /// Write the parameters here: .json, .yaml, .npz or .mat, or - for JSON on stdout in place of the summary
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write sparse matrices, even if they are small enough to be dense
+    #[arg(long, requires = "output")]
+    sparse: bool,
     /// The SDP solver; auto picks by estimated cost, and tries another if one fails
     #[arg(long, value_enum, default_value = "auto")]
     solver: SolverName,
@@ -52,13 +55,16 @@ pub fn execute(args: &Args) -> Result<Answer> {
     let design = design(&spec, args.solver)?;
     console::notes(&design.notes);
     if let Some(path) = output {
-        cabra::write_parameters(&design.parameters, path)?;
+        cabra::internal::write_parameters(&design.parameters, args.sparse, path)?;
     }
     if let Some(path) = &args.plot {
         cabra::plot::save_design(&design.parameters, plotted, path)?;
     }
     if to_stdout {
-        return console::print(cabra::parameters_to_json(&design.parameters));
+        return console::print(cabra::internal::render_parameters(
+            &design.parameters,
+            args.sparse,
+        ));
     }
     console::report(&DesignReport::new(&design, output), args.json)?;
     if args.json {

@@ -1,8 +1,10 @@
 //! `cabra export`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use cabra::internal::{FORMATS, NamedFormat};
 use cabra::{Error, ExportOptions, Factorization, Format, Reader, Result};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::console::{self, Answer};
 use crate::outputs;
@@ -16,14 +18,17 @@ pub struct Args {
     /// Parameters; for sdpa, a spec
     file: PathBuf,
     /// The format [default: by the ending of OUT]
-    #[arg(long, value_enum, value_name = "F")]
-    format: Option<FormatName>,
+    #[arg(long, value_name = "F", value_parser = format_parser())]
+    format: Option<&'static NamedFormat>,
     /// The file to write; for csv, mtx and nodes, the folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// How M, with M'M = W, is found
     #[arg(long, value_enum, default_value = "cholesky")]
     factor: FactorName,
+    /// Write sparse matrices, even if they are small enough to be dense
+    #[arg(long)]
+    sparse: bool,
     /// Add the lifted, permuted operators Z_A, W_A, L_A, D_A, M_A, K_A and Q_A as sparse matrices
     #[arg(long)]
     lifted: bool,
@@ -38,41 +43,14 @@ pub struct Args {
     subvector: Option<String>,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum FormatName {
-    /// A parameter file with the derived matrices
-    Json,
-    /// The same in YAML
-    Yaml,
-    /// NumPy arrays
-    Npz,
-    /// A MAT-file, for MATLAB, Octave, SciPy and Julia
-    Mat,
-    /// A folder of Matrix Market files
-    Mtx,
-    /// A folder of CSV files
-    Csv,
-    /// Rounded matrices, for a paper
-    Latex,
-    /// A folder with each node's weights and messages
-    Nodes,
-    /// A spec's SDP, for SDPA or CSDP
-    Sdpa,
-}
-
-impl FormatName {
-    /// The format that a file's ending stands for.
-    fn of_path(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_lowercase().as_str() {
-            "json" => Some(Self::Json),
-            "yaml" | "yml" => Some(Self::Yaml),
-            "npz" => Some(Self::Npz),
-            "mat" => Some(Self::Mat),
-            "tex" => Some(Self::Latex),
-            "dat-s" => Some(Self::Sdpa),
-            _ => None,
-        }
-    }
+fn format_parser() -> impl TypedValueParser<Value = &'static NamedFormat> {
+    let choices = FORMATS
+        .iter()
+        .map(|format| PossibleValue::new(format.name).help(format.summary));
+    PossibleValuesParser::new(choices).try_map(|name| {
+        let format = FORMATS.iter().find(|format| format.name == name);
+        format.ok_or("there is no such format")
+    })
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -83,24 +61,18 @@ enum FactorName {
 }
 
 pub fn execute(args: &Args) -> Result<Answer> {
-    match format_of(args)? {
-        FormatName::Json => parameters(args, Format::Json),
-        FormatName::Yaml => parameters(args, Format::Yaml),
-        FormatName::Npz => parameters(args, Format::Npz),
-        FormatName::Mat => parameters(args, Format::Mat),
-        FormatName::Mtx => parameters(args, Format::Mtx),
-        FormatName::Csv => parameters(args, Format::Csv),
-        FormatName::Latex => parameters(args, Format::Latex),
-        FormatName::Nodes => parameters(args, Format::Nodes),
-        FormatName::Sdpa => sdp(args),
+    let named = format_of(args)?;
+    match named.format {
+        Some(format) => parameters(args, format, named.is_folder),
+        None => sdp(args),
     }?;
     console::tell("note", &format!("wrote {}", args.output.display()));
     Ok(Answer::Yes)
 }
 
-fn format_of(args: &Args) -> Result<FormatName> {
+fn format_of(args: &Args) -> Result<&'static NamedFormat> {
     let name = args.output.display();
-    match (args.format, FormatName::of_path(&args.output)) {
+    match (args.format, NamedFormat::of_path(&args.output)) {
         (Some(given), Some(implied)) if given != implied => {
             let warning = format!("the ending of {name} belongs to another format than `--format`");
             console::tell("warning", &warning);
@@ -130,13 +102,12 @@ fn sdp(args: &Args) -> Result<()> {
     cabra::export_sdpa(&spec, only, &args.output)
 }
 
-fn parameters(args: &Args, format: Format) -> Result<()> {
+fn parameters(args: &Args, format: Format, is_folder: bool) -> Result<()> {
     if args.subvector.is_some() {
         return Err(Error::input("`--subvector` goes only with `--format sdpa`"));
     }
     let mut reader = Reader::new();
     let parameters = console::read_parameters(&mut reader, &args.file)?;
-    let is_folder = matches!(format, Format::Mtx | Format::Csv | Format::Nodes);
     outputs::check_one(&args.output, is_folder, reader.files())?;
 
     let mut options = ExportOptions::default();
@@ -146,6 +117,7 @@ fn parameters(args: &Args, format: Format) -> Result<()> {
         FactorName::Incidence => Factorization::Incidence,
     };
     options.decimals = args.decimals;
+    options.sparse = args.sparse;
     if args.lifted {
         let given = &args.dimensions;
         options.lifted = Some(if given.is_empty() {

@@ -21,6 +21,9 @@ pub struct Args {
     /// Write the result here: .json, .yaml, .npz or .mat
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    /// Write sparse matrices, even if they are small enough to be dense
+    #[arg(long)]
+    sparse: bool,
     /// Keep the iterates: only multiply Z and W by powers of two, and report the steps that go with them
     #[arg(long)]
     rescale: bool,
@@ -77,7 +80,7 @@ fn warn_of_another_algorithm(parameters: &Parameters) -> Result<()> {
 }
 
 fn finish(args: &Args, parameters: &Parameters, report: &RepairReport) -> Result<Answer> {
-    cabra::write_parameters(parameters, &args.output)?;
+    cabra::internal::write_parameters(parameters, args.sparse, &args.output)?;
     console::report(report, args.json)?;
     if !args.json {
         console::print(format!("Wrote {}.\n", args.output.display()))?;

@@ -45,6 +45,9 @@ pub struct Args {
     /// the summary
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write sparse matrices, even if they are small enough to be dense
+    #[arg(long, requires = "output")]
+    sparse: bool,
     /// Draw the convergence, tuned against plain (.svg or .png)
     #[arg(long, value_name = "FILE", value_parser = flags::plot_path)]
     plot: Option<PathBuf>,
@@ -79,7 +82,7 @@ pub fn execute(args: &Args) -> Result<Answer> {
     let tuning = tune(&input, &mut samples, args)?;
     console::notes(&tuning.notes);
     if let Some(path) = output {
-        cabra::write_parameters(&tuning.parameters, path)?;
+        cabra::internal::write_parameters(&tuning.parameters, args.sparse, path)?;
     }
     if let Some(path) = &args.plot {
         if tuning.trials.is_empty() {
@@ -89,7 +92,10 @@ pub fn execute(args: &Args) -> Result<Answer> {
         }
     }
     if to_stdout {
-        return console::print(cabra::parameters_to_json(&tuning.parameters));
+        return console::print(cabra::internal::render_parameters(
+            &tuning.parameters,
+            args.sparse,
+        ));
     }
     console::report(&TuneReport::new(&tuning, output), args.json)?;
     if output.is_none() && !args.json {

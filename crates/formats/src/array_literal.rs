@@ -12,6 +12,9 @@ pub enum Array {
     File(String),
 }
 
+/// What an error says that an array can be.
+pub const EXPECTED: &str = "a number, a list, a list of rows or a file's path";
+
 /// The numbers of an array.
 pub enum Values {
     Matrix(Matrix),
@@ -75,21 +78,30 @@ const fn domain(is_extended: bool) -> Domain {
 fn read_array<'de, D: Deserializer<'de>, const EXTENDED: bool>(
     deserializer: D,
 ) -> Result<Array, D::Error> {
-    let expected = "a number, a list, a list of rows or a file's path";
     read_any(
         deserializer,
-        expected,
+        EXPECTED,
         |value: ScalarOrList<Item<EXTENDED>>| {
-            let domain = domain(EXTENDED);
-            let values = match value {
-                Any::Number(x) => Values::Vector(vec![domain.check(x)?]),
-                Any::Text(text) if is_literal(&text) => from_literal(&text, domain)?,
-                Any::Text(path) => return Ok(Some(Array::File(path))),
-                Any::List(items) => from_items(items)?,
-            };
-            Ok(Some(Array::Inline(values)))
+            array_or(value, |never| match never {}, |array| array).map(Some)
         },
     )
+}
+
+/// Converts a value that is an array, or else a map, each with its own function.
+pub fn array_or<M, T, const EXTENDED: bool>(
+    value: Any<Vec<Item<EXTENDED>>, M>,
+    of_map: fn(M) -> Result<T>,
+    of_array: fn(Array) -> T,
+) -> Result<T> {
+    let domain = domain(EXTENDED);
+    let values = match value {
+        Any::Number(x) => Values::Vector(vec![domain.check(x)?]),
+        Any::Text(text) if is_literal(&text) => from_literal(&text, domain)?,
+        Any::Text(path) => return Ok(of_array(Array::File(path))),
+        Any::List(items) => from_items(items)?,
+        Any::Map(map) => return of_map(map),
+    };
+    Ok(of_array(Array::Inline(values)))
 }
 
 inline_schema!(Array, |_| {
@@ -98,7 +110,7 @@ inline_schema!(Array, |_| {
 });
 
 /// An item of an array's outer list.
-enum Item<const EXTENDED: bool> {
+pub enum Item<const EXTENDED: bool> {
     Number(f64),
     Text(String),
     Row(Vec<f64>),

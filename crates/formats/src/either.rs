@@ -51,7 +51,7 @@ impl Reader {
         let mut own = Reader::default();
         own.files.push(path.to_owned());
         let text = own.decode(bytes, path)?;
-        let spec = own.parse_spec(&text, Some(path))?;
+        let spec = own.parse_spec(document::Source::Text(&text), Some(path))?;
         self.files.extend_from_slice(&spec.files()[1..]);
         Ok(spec)
     }

@@ -89,16 +89,21 @@ fn clean(mut text: String) -> Result<String> {
             .replace("\r\n", "\n")
             .replace('\r', "\n");
     }
-    if !text.is_ascii() {
-        let without_width = ['\u{feff}', '\u{200b}'];
-        let no_break_spaces = ['\u{a0}', '\u{202f}'];
-        text = text
-            .replace(without_width, "")
-            .replace(no_break_spaces, " ");
-    }
+    text = with_plain_spaces(text);
     text.truncate(text.trim_end_matches(END_OF_FILE_MARK).len());
     if text.trim().is_empty() {
         return Err(Error::input("the file is empty"));
     }
     Ok(text)
+}
+
+/// Drops the characters without width, and turns no-break spaces into ordinary ones.
+pub fn with_plain_spaces(text: String) -> String {
+    if text.is_ascii() {
+        return text;
+    }
+    let without_width = ['\u{feff}', '\u{200b}'];
+    let no_break_spaces = ['\u{a0}', '\u{202f}'];
+    text.replace(without_width, "")
+        .replace(no_break_spaces, " ")
 }

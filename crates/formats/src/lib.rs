@@ -30,8 +30,12 @@ mod table;
 mod text_matrix;
 
 pub use abandon::abandon_writes;
+pub use document::Value;
 pub use either::SpecOrParameters;
-pub use export::{ExportOptions, Format, csv_text, export, render_parameters, write_parameters};
+pub use export::{
+    ExportOptions, FORMATS, Format, NamedFormat, check_export, csv_text, export, export_notes,
+    render_parameters, sparse_matrix, write_parameters,
+};
 pub use graph::{check_unnamed_ends, named_columns};
 pub use number::lenient as parse_number;
 pub use output::{check_output, write_file};

@@ -220,6 +220,11 @@ impl Operators {
         let scope = Scope {
             subvectors: Names::new(&self.subvectors, "subvector", self.is_spec),
             network: self.network.as_ref(),
+            labelled: self
+                .network
+                .as_ref()
+                .map(nodes_by_label)
+                .unwrap_or_default(),
             defaults: self.defaults,
             is_spec: self.is_spec,
         };
@@ -260,6 +265,7 @@ fn check_uses(
 struct Scope<'a> {
     subvectors: Names<'a>,
     network: Option<&'a Network>,
+    labelled: HashMap<&'a str, Vec<usize>>,
     defaults: Defaults,
     is_spec: bool,
 }
@@ -332,9 +338,25 @@ impl Scope<'_> {
         let Some(network) = self.network else {
             return Ok(Some(name));
         };
-        let at = network.find(&name)?;
+        let by_label = self.labelled.get(name.as_str()).map(Vec::as_slice);
+        let at = match (network.position(&name), by_label) {
+            (Some(at), _) | (None, Some(&[at])) => at,
+            // This searches all the labels, and says why the name stands for no single node.
+            _ => network.find(&name)?,
+        };
         Ok(Some(network.ids()[at].clone()))
     }
+}
+
+/// The positions of the nodes that have each label.
+fn nodes_by_label(network: &Network) -> HashMap<&str, Vec<usize>> {
+    let mut nodes: HashMap<&str, Vec<usize>> = HashMap::new();
+    for at in 0..network.ids().len() {
+        if let Some(label) = network.label(at) {
+            nodes.entry(label).or_default().push(at);
+        }
+    }
+    nodes
 }
 
 /// The stated name, or else the letter with the position: `A1` for `'A'` and 0.
@@ -351,15 +373,10 @@ fn id_or_label_note<'a>(
     network: &Network,
     nodes: impl Iterator<Item = &'a Name>,
 ) -> Option<String> {
-    let mut id_by_label: HashMap<&str, &String> = HashMap::new();
-    for (at, id) in network.ids().iter().enumerate() {
-        if let Some(label) = network.label(at) {
-            id_by_label.insert(label, id);
-        }
-    }
+    let labelled = nodes_by_label(network);
     let mut clashes = nodes.filter_map(|Name(name)| {
         let own_label = network.label(network.position(name)?);
-        let other = id_by_label.get(name.as_str())?;
+        let other = &network.ids()[*labelled.get(name.as_str())?.last()?];
         (own_label != Some(name)).then_some((name, other))
     });
     let (name, other) = clashes.next()?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::any::{Any, ScalarOrList, read_any};
 use crate::array_literal::{Array, Values};
-use crate::document::{self, each};
+use crate::document::{self, Source, Value, each};
 use crate::literal::Number;
 use crate::number;
 use crate::reader::{Reader, folder_of};
@@ -152,7 +152,16 @@ impl Reader {
 
     /// Reads a problem from text, with paths relative to `folder`.
     pub fn problem_text(&mut self, text: &str, folder: &Path) -> Result<Description> {
-        let file: ProblemFile = document::parse(text, FORMAT)?;
+        self.parse_problem(Source::Text(text), folder)
+    }
+
+    /// Reads a problem from a program's values, with paths relative to the working folder.
+    pub fn problem_value(&mut self, value: &Value) -> Result<Description> {
+        self.parse_problem(Source::Value(value), Path::new(""))
+    }
+
+    fn parse_problem(&mut self, source: Source, folder: &Path) -> Result<Description> {
+        let file: ProblemFile = source.parse(FORMAT)?;
         document::check_header(file.format.as_deref(), file.version, FORMAT)?;
         let dimensions = self.dimensions(file.dimensions, folder)?;
         let resolvents = self.operators("resolvents", file.resolvents, folder)?;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::any::{Any, Scalar, ScalarOrList, inline_schema, read_any};
 use crate::array_literal::{Array, ExtendedArray};
-use crate::document;
+use crate::document::{self, Value};
 use crate::graph::GraphEntry;
 use crate::literal::{Bound, CountOr, Entries, Name, Number, Reference, filled};
 use crate::number::Domain;
@@ -176,8 +176,8 @@ fn unknown_value(name: &str, known: &[&str]) -> Error {
 }
 
 /// Whether a document has the keys of a spec.
-pub fn is_spec(text: &str) -> bool {
-    document::typed::<SpecFile>(text).is_ok()
+pub fn is_spec(source: document::Source) -> bool {
+    source.typed::<SpecFile>().is_ok()
 }
 
 /// The JSON Schema of specs.
@@ -189,19 +189,29 @@ impl Reader {
     /// Reads a spec and the files that it names.
     pub fn spec(mut self, path: &Path) -> Result<Spec> {
         let text = self.text(path, limits::YAML_BYTES)?;
-        self.parse_spec(&text, Some(path))
+        self.parse_spec(document::Source::Text(&text), Some(path))
             .map_err(|error| error.in_file(path))
     }
 
     /// Reads a spec from text, with paths relative to the working folder.
     pub fn spec_text(mut self, text: &str) -> Result<Spec> {
         let text = self.decode(text.into(), Path::new("the spec"))?;
-        self.parse_spec(&text, None)
+        self.parse_spec(document::Source::Text(&text), None)
     }
 
-    pub(crate) fn parse_spec(mut self, text: &str, path: Option<&Path>) -> Result<Spec> {
+    /// Reads a spec from a program's values, likewise.
+    pub fn spec_value(self, value: &Value) -> Result<Spec> {
+        self.parse_spec(document::Source::Value(value), None)
+    }
+
+    pub(crate) fn parse_spec(
+        mut self,
+        source: document::Source,
+        path: Option<&Path>,
+    ) -> Result<Spec> {
         let folder = path.map_or(Path::new(""), folder_of);
-        let mut file: SpecFile = document::parse(text, FORMAT)?;
+        let mut file: SpecFile = source.parse(FORMAT)?;
+        let text = source.text();
         document::check_header(None, file.version, FORMAT)?;
 
         let mut spec = Spec::new(self.take_structure(&mut file, folder)?);

@@ -17,6 +17,7 @@ pub fn export(
     options: &ExportOptions,
     path: impl AsRef<Path>,
 ) -> Result<()> {
+    cabra_formats::check_export(parameters, format, options)?;
     let caveat = rounding_caveat(parameters, format, options)?;
     cabra_formats::export(
         parameters,
@@ -27,13 +28,14 @@ pub fn export(
     )
 }
 
-/// What to know before such an export is used: that the parameters are not valid, or are no longer
-/// valid once LaTeX has rounded them.
+/// What to know before such an export is used: that the parameters are not valid, that they are no
+/// longer valid once LaTeX has rounded them, or that a derived matrix would not be sparse.
 pub fn export_warnings(
     parameters: &Parameters,
     format: Format,
     options: &ExportOptions,
 ) -> Result<Vec<String>> {
+    cabra_formats::check_export(parameters, format, options)?;
     let mut warnings = vec![];
     let report = verify_without_margins(parameters, &VerifyOptions::default())?;
     if !report.failed().is_empty() {
@@ -42,6 +44,7 @@ pub fn export_warnings(
         warnings.push("these parameters could not be shown to be valid".to_owned());
     }
     warnings.extend(rounding_caveat(parameters, format, options)?);
+    warnings.extend(cabra_formats::export_notes(parameters, format, options));
     Ok(warnings)
 }
 

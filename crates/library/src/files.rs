@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cabra_formats::SpecOrParameters;
+use cabra_formats::{SpecOrParameters, Value};
 use cabra_model::{Error, Parameters, Result, Spec};
 
 use crate::problem_file::ProblemFile;
@@ -65,6 +65,23 @@ pub fn parse_problem(text: &str) -> Result<ProblemFile> {
     Reader::new().parse_problem(text)
 }
 
+/// Reads parameters from a program's values, likewise.
+pub fn parameters_of_value(value: &Value) -> Result<Parameters> {
+    cabra_formats::Reader::default().parameters_value(value)
+}
+
+/// Reads a spec from a program's values, likewise.
+pub fn spec_of_value(value: &Value) -> Result<Spec> {
+    cabra_formats::Reader::default().spec_value(value)
+}
+
+/// Reads a problem from a program's values, likewise, and gives the reader's notes too.
+pub fn problem_of_value(value: &Value) -> Result<(ProblemFile, Vec<String>)> {
+    let mut reader = cabra_formats::Reader::default();
+    let description = reader.problem_value(value)?;
+    Ok((ProblemFile::new(description, Path::new("")), reader.notes))
+}
+
 /// Reads a spec in YAML or JSON, and the files that it names. The spec keeps the reader's notes.
 pub fn read_spec(path: impl AsRef<Path>) -> Result<Spec> {
     cabra_formats::Reader::default().spec(path.as_ref())
@@ -82,13 +99,15 @@ pub fn read_parameters(path: impl AsRef<Path>) -> Result<Parameters> {
 }
 
 /// Writes a parameter file atomically: YAML, npz or mat if the path ends so, and JSON otherwise.
+///
+/// A set that is too large to be dense is written sparse.
 pub fn write_parameters(parameters: &Parameters, path: impl AsRef<Path>) -> Result<()> {
-    cabra_formats::write_parameters(parameters, path.as_ref())
+    cabra_formats::write_parameters(parameters, false, path.as_ref())
 }
 
-/// The text of a parameter file, in JSON.
+/// The text of a parameter file, in JSON. A set that is too large to be dense is written sparse.
 pub fn parameters_to_json(parameters: &Parameters) -> String {
-    cabra_formats::render_parameters(parameters)
+    cabra_formats::render_parameters(parameters, false)
 }
 
 /// The JSON Schema of spec files, for editors.

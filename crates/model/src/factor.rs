@@ -3,8 +3,13 @@
 use crate::dense::Matrix;
 use crate::error::{Error, ErrorKind, Result};
 use crate::matrices::Matrices;
-use crate::pattern::Pattern;
+use crate::sparse::{SparseExt, SparseMatrix};
 use crate::{limits, spectrum};
+
+/// A sparse Cholesky factor may have this many entries for each of W's. That of a ring has one.
+const FILL_PER_ENTRY: usize = 2;
+/// It may have this many more, which is a full triangle of order 450 and takes no time to speak of.
+const FILL_ALLOWANCE: usize = 100_000;
 
 /// A way to find M with M'M = W.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,12 +25,63 @@ pub enum Factorization {
 }
 
 impl Matrices {
-    /// An M with M'M = W, up to rounding.
+    /// An M with M'M = W, up to rounding. It is dense, so it is refused for a large set.
     pub fn factor(&self, method: Factorization) -> Result<Matrix> {
+        limits::ENTRIES.check(self.factor_entries(method))?;
         match method {
             Factorization::Cholesky => cholesky(self.w()).ok_or_else(singular),
             Factorization::Eigen => eigen(self.w()).ok_or_else(singular),
-            Factorization::Incidence => incidence(self.w(), &Pattern::of(self).w),
+            Factorization::Incidence => Ok(incidence(self.sparse_w())?.dense()),
+        }
+    }
+}
+
+/// What only this project's crates need of the factors of W.
+pub trait FactorExt {
+    /// How many entries the dense M has.
+    fn factor_entries(&self, method: Factorization) -> usize;
+    /// The method to use for a sparse M, if `wanted` is asked for. A Cholesky factor that would
+    /// fill in gives way to the incidence factor, or to `None` if W has no such factor.
+    fn sparse_factorization(&self, wanted: Factorization) -> Option<Factorization>;
+    /// M as a sparse matrix. A Cholesky factor that would fill in is refused.
+    fn sparse_factor(&self, method: Factorization) -> Result<SparseMatrix>;
+}
+
+impl FactorExt for Matrices {
+    fn factor_entries(&self, method: Factorization) -> usize {
+        let w = self.sparse_w();
+        let rows = match method {
+            Factorization::Cholesky | Factorization::Eigen => w.rows() - 1,
+            Factorization::Incidence => w.links().len(),
+        };
+        rows.saturating_mul(w.cols())
+    }
+
+    fn sparse_factorization(&self, wanted: Factorization) -> Option<Factorization> {
+        let w = self.sparse_w();
+        if wanted != Factorization::Cholesky || cholesky_pattern(w).is_some() {
+            return Some(wanted);
+        }
+        positive_link(w)
+            .is_none()
+            .then_some(Factorization::Incidence)
+    }
+
+    fn sparse_factor(&self, method: Factorization) -> Result<SparseMatrix> {
+        let w = self.sparse_w();
+        let too_dense = |factor: &str| {
+            let n = w.rows();
+            let message = format!("the {factor} factor of this {n} × {n} W would not be sparse");
+            Error::new(ErrorKind::Limit, message).with_help("use the incidence factor")
+        };
+        match method {
+            Factorization::Cholesky => {
+                let pattern = cholesky_pattern(w).ok_or_else(|| too_dense("Cholesky"))?;
+                sparse_cholesky(w, &pattern).ok_or_else(singular)
+            }
+            Factorization::Eigen if w.rows() > limits::ORDER.most => Err(too_dense("eigenvector")),
+            Factorization::Eigen => Ok(SparseMatrix::from_dense(&self.factor(method)?)),
+            Factorization::Incidence => incidence(w),
         }
     }
 }
@@ -35,7 +91,7 @@ fn singular() -> Error {
         ErrorKind::Invalid,
         "W has no factor M: it is not positive definite on the complement of 1",
     )
-    .with_help("`verify` says why")
+    .with_help("verify the parameters to see why")
 }
 
 /// Factors W without its last row and column. M 1 = 0 then gives M's last column.
@@ -49,6 +105,63 @@ fn cholesky(w: &Matrix) -> Option<Matrix> {
     Some(m)
 }
 
+/// For each row of the lower Cholesky factor of W without its last row and column, the columns left
+/// of the diagonal that may not be zero, ascending. `None` if the factor would fill in.
+///
+/// They are the nodes on the paths of the elimination tree that lead from W's entries to the row.
+fn cholesky_pattern(w: &SparseMatrix) -> Option<Vec<Vec<usize>>> {
+    let last = w.rows() - 1;
+    let mut room = FILL_PER_ENTRY * w.nnz() + FILL_ALLOWANCE;
+    let mut parent: Vec<Option<usize>> = vec![None; last];
+    let mut last_seen_in: Vec<usize> = (0..last).collect();
+    let mut pattern = vec![];
+    for row in 0..last {
+        let mut columns = vec![];
+        for (mut node, _) in w.row_entries(row).take_while(|&(column, _)| column < row) {
+            while last_seen_in[node] != row {
+                last_seen_in[node] = row;
+                columns.push(node);
+                node = *parent[node].get_or_insert(row);
+            }
+        }
+        room = room.checked_sub(columns.len())?;
+        columns.sort_unstable();
+        pattern.push(columns);
+    }
+    Some(pattern)
+}
+
+/// As [`cholesky`], on the entries of `pattern` alone. Each row of the lower factor is a triangular
+/// solve with the rows above it.
+fn sparse_cholesky(w: &SparseMatrix, pattern: &[Vec<usize>]) -> Option<SparseMatrix> {
+    let last = pattern.len();
+    // The lower factor's columns, which are the rows of M. Each starts with its diagonal entry.
+    let mut columns: Vec<Vec<(usize, f64)>> = vec![];
+    let mut residual = vec![0.0; last];
+    for (row, earlier) in pattern.iter().enumerate() {
+        for (column, value) in w.row_entries(row).take_while(|&(column, _)| column <= row) {
+            residual[column] = value;
+        }
+        for &column in earlier {
+            let own = &mut columns[column];
+            let entry = std::mem::take(&mut residual[column]) / own[0].1;
+            own.push((row, entry));
+            for &(below, other) in &own[1..] {
+                residual[below] -= other * entry;
+            }
+        }
+        let pivot = Some(std::mem::take(&mut residual[row])).filter(|&pivot| pivot > 0.0)?;
+        columns.push(vec![(row, pivot.sqrt())]);
+    }
+    let mut entries = vec![];
+    for (row, own) in columns.iter().enumerate() {
+        let sum: f64 = own.iter().map(|&(_, value)| value).sum();
+        entries.extend(own.iter().map(|&(column, value)| (row, column, value)));
+        entries.push((row, last, -sum));
+    }
+    Some(SparseMatrix::from_entries((last, last + 1), entries))
+}
+
 /// Each row is an eigenvector times the square root of its eigenvalue.
 fn eigen(w: &Matrix) -> Option<Matrix> {
     let n = w.nrows();
@@ -60,9 +173,15 @@ fn eigen(w: &Matrix) -> Option<Matrix> {
     Some(Matrix::from_fn(n - 1, n, entry))
 }
 
+/// The first place above the diagonal at which W is positive.
+fn positive_link(w: &SparseMatrix) -> Option<(usize, usize)> {
+    let (a, b, _) = w.entries().find(|&(a, b, value)| a < b && value > 0.0)?;
+    Some((a, b))
+}
+
 /// The row of the link (a, b) is sqrt(-W_ab) (e_a - e_b).
-fn incidence(w: &Matrix, links: &[(usize, usize)]) -> Result<Matrix> {
-    if let Some((a, b)) = links.iter().find(|&&link| w[link] > 0.0) {
+fn incidence(w: &SparseMatrix) -> Result<SparseMatrix> {
+    if let Some((a, b)) = positive_link(w) {
         let message = format!(
             "W[{}, {}] is positive, so W has no incidence factor",
             a + 1,
@@ -71,12 +190,10 @@ fn incidence(w: &Matrix, links: &[(usize, usize)]) -> Result<Matrix> {
         return Err(Error::infeasible(message)
             .with_help("use the Cholesky factor, or design with `offdiag(W) <= 0`"));
     }
-    limits::ENTRIES.check(links.len() * w.nrows())?;
-    let mut m = Matrix::zeros(links.len(), w.nrows());
-    for (row, &(a, b)) in links.iter().enumerate() {
-        let weight = (-w[(a, b)]).sqrt();
-        m[(row, a)] = weight;
-        m[(row, b)] = -weight;
-    }
-    Ok(m)
+    let links = w.links();
+    let entries = links.iter().enumerate().flat_map(|(row, &(a, b))| {
+        let weight = (-w.at(a, b)).sqrt();
+        [(row, a, weight), (row, b, -weight)]
+    });
+    Ok(SparseMatrix::from_entries((links.len(), w.rows()), entries))
 }

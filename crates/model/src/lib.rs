@@ -59,6 +59,7 @@ pub use wiring::Wiring;
 /// They are traits because an inherent method would be in sight wherever its type is.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::factor::FactorExt;
     pub use crate::matrices::MatricesExt;
     pub use crate::network::NetworkExt;
     pub use crate::order::inverse as inverse_permutation;

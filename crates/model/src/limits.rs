@@ -25,7 +25,8 @@ pub const USES: Limit = Limit {
     most: 5_000_000,
     what: "pairs of an operator and a subvector that it uses",
 };
-/// Resolvents, or forward steps, that share one subvector whose matrices are held dense.
+/// Resolvents, or forward steps, that share one subvector whose matrices are held dense. Past this,
+/// files are written sparse, and what needs dense matrices is refused.
 pub const ORDER: Limit = Limit {
     most: 4_000,
     what: "resolvents or forward steps on one subvector",
@@ -35,7 +36,8 @@ pub const LINKS: Limit = Limit {
     most: 500_000,
     what: "links",
 };
-/// Numbers in one file, in one set of parameters, or in one expression.
+/// Numbers in one file, in one set of parameters, or in one expression. A dense matrix counts with
+/// all its entries, and a sparse one with its stored entries and its rows.
 pub const ENTRIES: Limit = Limit {
     most: 40_000_000,
     what: "matrix entries",

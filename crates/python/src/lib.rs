@@ -4,6 +4,7 @@
 
 mod answer;
 mod arrays;
+mod document;
 mod errors;
 mod operations;
 mod parameters;
@@ -54,6 +55,7 @@ mod _native {
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("MOST_DENSE_ENTRIES", cabra::internal::limits::ENTRIES.most)?;
         module.add("__version__", env!("CARGO_PKG_VERSION"))
     }
 }

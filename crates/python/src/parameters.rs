@@ -1,25 +1,18 @@
 //! Parameters, and their files.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use cabra::{Error, ExportOptions, Factorization, Format, Matrix, Reader};
+use cabra::internal::{FORMATS, NamedFormat, limits, sparse_matrix};
+use cabra::{Error, ErrorKind, ExportOptions, Factorization, Format, Matrices, Matrix, Reader};
+use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 use serde_json::json;
 
+use crate::arrays::Vector;
+use crate::document::Document;
 use crate::errors::{call, choose};
 use crate::spec::describe;
 
-const FORMATS: [(&str, Format); 8] = [
-    ("json", Format::Json),
-    ("yaml", Format::Yaml),
-    ("npz", Format::Npz),
-    ("mat", Format::Mat),
-    ("mtx", Format::Mtx),
-    ("csv", Format::Csv),
-    ("latex", Format::Latex),
-    ("nodes", Format::Nodes),
-];
 const FACTORS: [(&str, Factorization); 3] = [
     ("cholesky", Factorization::Cholesky),
     ("eigen", Factorization::Eigen),
@@ -29,22 +22,36 @@ const FACTORS: [(&str, Factorization); 3] = [
 #[pyclass(frozen, module = "cabra._native")]
 pub struct Parameters(pub cabra::Parameters);
 
-/// Doubles as the bytes of a NumPy array.
-pub fn as_bytes<'py>(py: Python<'py>, entries: &[f64]) -> Bound<'py, PyBytes> {
-    let bytes: Vec<u8> = entries
-        .iter()
-        .flat_map(|entry| entry.to_ne_bytes())
-        .collect();
-    PyBytes::new(py, &bytes)
-}
+/// The `data`, `indices` and `indptr` of one of SciPy's CSR arrays.
+type CsrParts<'py> = (
+    Vector,
+    Bound<'py, PyArray1<usize>>,
+    Bound<'py, PyArray1<usize>>,
+);
 
 impl Parameters {
-    fn named_matrix(&self, k: usize, name: &str) -> cabra::Result<Matrix> {
-        let x = self
-            .0
-            .matrices()
-            .nth(k)
-            .ok_or_else(|| Error::input("there is no such subvector"))?;
+    /// A subvector's matrices and betas.
+    fn subvector(&self, k: usize) -> cabra::Result<(&Matrices, Vec<f64>)> {
+        if k >= self.0.matrices().len() {
+            return Err(Error::input("there is no such subvector"));
+        }
+        Ok((self.0.subvector(k), self.0.structure().betas(k)))
+    }
+
+    fn dense_matrix(&self, k: usize, name: &str) -> cabra::Result<Matrix> {
+        let (x, betas) = self.subvector(k)?;
+        let (m, n) = x.sparse_k().shape();
+        let fits = |other_side: usize| n * other_side <= limits::ENTRIES.most;
+        let is_about_steps = matches!(name, "K" | "Q" | "U");
+        let is_square = !matches!(name, "K" | "Q");
+        if (is_square && !fits(n)) || (is_about_steps && !fits(m)) {
+            let message = format!(
+                "with {n} resolvents and {m} forward steps, {name} is too large for a dense array"
+            );
+            return Err(Error::new(ErrorKind::Limit, message).with_help(format!(
+                "`.sparse({name:?})` gives it as a SciPy sparse array"
+            )));
+        }
         Ok(match name {
             "Z" => x.z().clone(),
             "W" => x.w().clone(),
@@ -52,11 +59,38 @@ impl Parameters {
             "Q" => x.q().clone(),
             "D" => x.d(),
             "L" => x.l(),
-            "U" => x.u(&self.0.structure().betas(k)),
+            "U" => x.u(&betas),
             "M" => x.factor(Factorization::Cholesky)?,
             _ => return Err(Error::input(format!("there is no matrix {name}"))),
         })
     }
+}
+
+/// The format with this name, or else the one that the path's ending stands for.
+fn format_of(name: Option<&str>, path: &Path) -> cabra::Result<Format> {
+    let of_parameters = || FORMATS.iter().filter(|named| named.format.is_some());
+    if let Some(name) = name {
+        let choices = FORMATS
+            .iter()
+            .filter_map(|named| Some((named.name, named.format?)));
+        return choose("format", name, &choices.collect::<Vec<_>>());
+    }
+    NamedFormat::of_path(path)
+        .and_then(|named| named.format)
+        .ok_or_else(|| {
+            let endings: Vec<&str> = of_parameters()
+                .flat_map(|named| named.endings)
+                .copied()
+                .collect();
+            Error::input(format!(
+                "the format of {} cannot be told from its name",
+                path.display()
+            ))
+            .with_help(format!(
+                "end the name in .{}, or give `format`",
+                endings.join(", .")
+            ))
+        })
 }
 
 #[pymethods]
@@ -69,12 +103,20 @@ impl Parameters {
     }
 
     #[staticmethod]
-    fn parse(py: Python<'_>, text: &str) -> PyResult<Self> {
+    fn parse(py: Python<'_>, document: Document) -> PyResult<Self> {
+        call(py, || {
+            cabra::internal::parameters_of_value(&document.0).map(Self)
+        })
+    }
+
+    /// Reads the text of a parameter file, which is what a pickle stores.
+    #[staticmethod]
+    fn from_json(py: Python<'_>, text: &str) -> PyResult<Self> {
         call(py, || cabra::parse_parameters(text).map(Self))
     }
 
-    fn to_json(&self) -> String {
-        cabra::parameters_to_json(&self.0)
+    fn to_json(&self, sparse: bool) -> String {
+        cabra::internal::render_parameters(&self.0, sparse)
     }
 
     /// All but the matrices, as JSON. Positions count from 0.
@@ -88,19 +130,33 @@ impl Parameters {
         document.to_string()
     }
 
-    /// A matrix's entries column by column, its rows and its columns.
     fn matrix<'py>(
         &self,
         py: Python<'py>,
         k: usize,
         name: &str,
-    ) -> PyResult<(Bound<'py, PyBytes>, usize, usize)> {
-        let matrix = call(py, || self.named_matrix(k, name))?;
-        Ok((
-            as_bytes(py, matrix.as_slice()),
-            matrix.nrows(),
-            matrix.ncols(),
-        ))
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let matrix = call(py, || self.dense_matrix(k, name))?;
+        let shape = [matrix.nrows(), matrix.ncols()];
+        let by_columns = PyArray1::from_vec(py, matrix.data.into());
+        by_columns.reshape_with_order(shape, numpy::npyffi::NPY_ORDER::NPY_FORTRANORDER)
+    }
+
+    /// A sparse matrix's arrays and its shape.
+    fn sparse<'py>(
+        &self,
+        py: Python<'py>,
+        k: usize,
+        name: &str,
+    ) -> PyResult<(CsrParts<'py>, (usize, usize))> {
+        let matrix = call(py, || {
+            let (matrices, betas) = self.subvector(k)?;
+            sparse_matrix(matrices, &betas, name)
+        })?;
+        let shape = matrix.shape();
+        let (starts, columns, values) = matrix.into_raw_storage();
+        let [columns, starts] = [columns, starts].map(|x| PyArray1::from_vec(py, x));
+        Ok(((Vector(values), columns, starts), shape))
     }
 
     #[pyo3(signature = (alpha, gamma))]
@@ -108,27 +164,35 @@ impl Parameters {
         call(py, || self.0.clone().with_steps(alpha, gamma).map(Self))
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        call(py, || cabra::write_parameters(&self.0, path))
+    fn save(&self, py: Python<'_>, path: PathBuf, sparse: bool) -> PyResult<()> {
+        call(py, || {
+            cabra::internal::write_parameters(&self.0, sparse, &path)
+        })
     }
 
     /// Gives the warnings.
-    #[pyo3(signature = (path, format, factor, lifted, decimals))]
+    #[pyo3(signature = (path, format, factor, lifted, decimals, sparse))]
+    #[expect(
+        clippy::too_many_arguments,
+        reason = "they are the keywords of the Python method"
+    )]
     fn export(
         &self,
         py: Python<'_>,
         path: PathBuf,
-        format: &str,
+        format: Option<&str>,
         factor: &str,
         lifted: Option<Vec<usize>>,
         decimals: usize,
+        sparse: bool,
     ) -> PyResult<Vec<String>> {
         call(py, || {
-            let format = choose("format", format, &FORMATS)?;
+            let format = format_of(format, &path)?;
             let mut options = ExportOptions::default();
             options.factorization = choose("factor", factor, &FACTORS)?;
             options.lifted = lifted;
             options.decimals = decimals;
+            options.sparse = sparse;
             let warnings = cabra::export_warnings(&self.0, format, &options)?;
             cabra::export(&self.0, format, &options, path)?;
             Ok(warnings)

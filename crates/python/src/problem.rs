@@ -9,6 +9,7 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::arrays::copy_from;
+use crate::document::Document;
 use crate::errors::call;
 
 /// The square of an input this large nearly overflows. A result that is not finite is then
@@ -134,18 +135,18 @@ impl Problem {
     #[staticmethod]
     fn parse(
         py: Python<'_>,
-        text: &str,
+        document: Document,
         resolvents: HashMap<usize, Py<PyAny>>,
         forwards: HashMap<usize, Py<PyAny>>,
     ) -> PyResult<(Self, Vec<String>)> {
         let wrap = |(at, function)| (at, Callable(Arc::new(function)));
-        let mut reader = Reader::new();
+        let (file, notes) = call(py, || cabra::internal::problem_of_value(&document.0))?;
         let problem = Self {
-            file: call(py, || reader.parse_problem(text))?,
+            file,
             resolvents: resolvents.into_iter().map(wrap).collect(),
             forwards: forwards.into_iter().map(wrap).collect(),
         };
-        Ok((problem, reader.take_notes()))
+        Ok((problem, notes))
     }
 
     pub fn calls_python(&self) -> bool {

@@ -6,6 +6,7 @@ use cabra::{Reader, SpecOrParameters, Structure};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
+use crate::document::Document;
 use crate::errors::call;
 use crate::parameters::Parameters;
 
@@ -63,8 +64,8 @@ impl Spec {
     }
 
     #[staticmethod]
-    fn parse(py: Python<'_>, text: &str) -> PyResult<Self> {
-        call(py, || cabra::parse_spec(text).map(Self))
+    fn parse(py: Python<'_>, document: Document) -> PyResult<Self> {
+        call(py, || cabra::internal::spec_of_value(&document.0).map(Self))
     }
 
     /// What [`describe`] gives, as JSON.

@@ -66,8 +66,7 @@ impl Reader {
 
         let text = self.decode(bytes, path)?;
         if matrix_market::recognises(&text) {
-            let matrix = matrix_market::parse(&text, domain)?;
-            return Ok(only(Item::Sparse(matrix)));
+            return matrix_market::parse(&text, domain).map(only);
         }
         if octave::recognises(&text) {
             return octave::read(&text);

@@ -2,15 +2,54 @@
 
 use std::path::Path;
 
-use cabra_model::{Error, Matrix, Result, limits, text};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Error, Matrix, Result, SparseMatrix, limits, text};
+use serde::{Deserialize, Deserializer};
 
 use super::item::{Arrays, Item};
-use crate::array_literal::{Array, Values};
+use super::sparse::Sparse;
+use super::triplets::Triplets;
+use crate::any::{Any, read_any};
+use crate::array_literal::{Array, EXPECTED, Values, array_or};
 use crate::number::Domain;
 use crate::reader::Reader;
 
 const SINGLE_PRECISION_NOTE: &str = "an array is in single precision, so its sums may be off by \
                                      1e-7: verify with a tolerance of 1e-6, or repair";
+
+/// A matrix that a document may also state as [`Triplets`].
+pub enum StatedMatrix {
+    Array(Array),
+    Sparse(Sparse),
+    /// One that was loaded from a file of named arrays.
+    Loaded(Loaded),
+}
+
+impl<'de> Deserialize<'de> for StatedMatrix {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        read_any(deserializer, EXPECTED, |value: Any<_, Triplets>| {
+            let of_map = |triplets: Triplets| triplets.matrix().map(Self::Sparse);
+            array_or::<_, _, false>(value, of_map, Self::Array).map(Some)
+        })
+    }
+}
+
+/// Finite numbers, stored as their source had them.
+pub enum Loaded {
+    Dense(Values),
+    /// It has more than one row and more than one column.
+    Sparse(SparseMatrix),
+}
+
+impl Loaded {
+    /// The matrix, where a vector stands for a column.
+    pub fn sparse(self) -> SparseMatrix {
+        match self {
+            Self::Dense(values) => SparseMatrix::from_dense(&values.matrix_or_column()),
+            Self::Sparse(matrix) => matrix,
+        }
+    }
+}
 
 impl Reader {
     /// The finite numbers under a document's key `name`. A file's path is relative to `folder`.
@@ -30,13 +69,57 @@ impl Reader {
             Array::Inline(values) => return Ok(values),
             Array::File(file) => folder.join(file),
         };
-        let in_file = |error: Error| error.in_file(&path);
-        let bytes = self.bytes(&path, limits::FILE_BYTES)?;
-        let item = self
-            .only_item(bytes, &path, name, domain)
-            .map_err(in_file)?;
-        let matrix = self.matrix_in(domain, name, item).map_err(in_file)?;
-        Ok(Values::undirected(matrix))
+        let item = self.item_in_file(&path, name, domain)?;
+        let matrix = self.matrix_in(domain, name, item);
+        Ok(Values::undirected(
+            matrix.map_err(|error| error.in_file(&path))?,
+        ))
+    }
+
+    /// As [`array`](Self::array), but a sparse matrix stays sparse.
+    pub(crate) fn load(
+        &mut self,
+        stated: StatedMatrix,
+        name: &str,
+        folder: &Path,
+    ) -> Result<Loaded> {
+        match stated {
+            StatedMatrix::Loaded(loaded) => Ok(loaded),
+            StatedMatrix::Sparse(matrix) => self.load_item(name, Item::Sparse(matrix)),
+            StatedMatrix::Array(Array::Inline(values)) => Ok(Loaded::Dense(values)),
+            StatedMatrix::Array(Array::File(file)) => {
+                let path = folder.join(file);
+                let item = self.item_in_file(&path, name, Domain::Finite)?;
+                self.load_item(name, item)
+                    .map_err(|error| error.in_file(&path))
+            }
+        }
+    }
+
+    /// An item's finite numbers. A sparse matrix stays sparse, unless it is only a vector.
+    pub(crate) fn load_item(&mut self, name: &str, item: Item) -> Result<Loaded> {
+        let sparse = match item {
+            Item::Sparse(sparse) if sparse.rows.min(sparse.columns) > 1 => sparse,
+            other => return Ok(Loaded::Dense(Values::undirected(self.matrix(name, other)?))),
+        };
+        self.count_entries(sparse.size())?;
+        let matrix = sparse.stored().map_err(|error| error.at(name))?;
+        if let Some((row, column, _)) = matrix.entries().find(|(_, _, x)| !x.is_finite()) {
+            return Err(Domain::Finite.refusal(&format!("{name}[{}, {}]", row + 1, column + 1)));
+        }
+        Ok(Loaded::Sparse(matrix))
+    }
+
+    /// Adds to the entries that have been loaded, whose sum is limited.
+    pub(crate) fn count_entries(&mut self, entries: usize) -> Result<()> {
+        self.entries = self.entries.saturating_add(entries);
+        limits::ENTRIES.check(self.entries)
+    }
+
+    fn item_in_file(&mut self, path: &Path, name: &str, domain: Domain) -> Result<Item> {
+        let bytes = self.bytes(path, limits::FILE_BYTES)?;
+        self.only_item(bytes, path, name, domain)
+            .map_err(|error| error.in_file(path))
     }
 
     /// The array called `name` in a file, or else its only one of numbers.
@@ -72,8 +155,7 @@ impl Reader {
 
     fn matrix_in(&mut self, domain: Domain, name: &str, item: Item) -> Result<Matrix> {
         let (rows, columns) = item.shape().unwrap_or((0, 0));
-        self.entries = self.entries.saturating_add(rows.saturating_mul(columns));
-        limits::ENTRIES.check(self.entries)?;
+        self.count_entries(rows.saturating_mul(columns))?;
         let matrix = match item {
             Item::Dense(matrix) => matrix,
             Item::Single(matrix) => {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use cabra_model::{Error, Matrix, Result, limits};
 
-use super::item::damaged;
+use super::item::{Item, damaged};
 use super::sparse::{Entry, Sparse};
 use crate::number::{self, Domain};
 
@@ -136,7 +136,8 @@ fn data_lines(text: &str) -> impl Iterator<Item = Line<'_>> {
         .map(|(text, number)| Line { text, number })
 }
 
-pub fn parse(text: &str, domain: Domain) -> Result<Sparse> {
+/// The matrix in a file, which is dense or sparse as the file stores it.
+pub fn parse(text: &str, domain: Domain) -> Result<Item> {
     let Some(banner) = Banner::parse(text) else {
         return Err(Error::input("this kind of Matrix Market file is not read")
             .at("line 1")
@@ -177,7 +178,10 @@ pub fn parse(text: &str, domain: Domain) -> Result<Sparse> {
         let message = format!("the header promises {expected} entries, but there are {count}");
         return Err(Error::input(message).with_help("the file may have been cut short"));
     }
-    Ok(matrix)
+    if banner.is_array {
+        return matrix.dense().map(Item::Dense);
+    }
+    Ok(Item::Sparse(matrix))
 }
 
 /// The index from 0 of a position from 1 to `count`.

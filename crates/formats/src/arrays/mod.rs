@@ -5,10 +5,11 @@
 
 pub mod file;
 pub mod item;
-mod load;
+pub mod load;
 pub mod mat;
 pub mod matrix_market;
 mod npy;
 pub mod npz;
 pub mod octave;
 pub mod sparse;
+pub mod triplets;

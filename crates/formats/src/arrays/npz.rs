@@ -2,16 +2,18 @@
 
 use std::io::{self, Cursor, Read, Write};
 
-use cabra_model::{Error, Result, limits};
+use cabra_model::{Error, Result, limits, text};
 use zip::write::SimpleFileOptions;
 
 use super::item::{Arrays, Item, damaged, insert};
 use super::npy;
-use super::sparse::Sparse;
+use super::sparse::{Sparse, index_from};
 use crate::reader::read_at_most;
 
 /// The fastest level. It packs the runs of zeros, and no level gains much on other doubles.
 const COMPRESSION_LEVEL: i64 = 1;
+/// SciPy's names for the arrays of a matrix that is stored by rows.
+const CSR_PARTS: [&str; 4] = ["data", "indices", "indptr", "shape"];
 
 /// A file from `scipy.sparse.save_npz` holds one matrix without a name, which gets `name`.
 pub fn read(bytes: &[u8], name: &str) -> Result<Arrays> {
@@ -56,6 +58,26 @@ fn read_member(member: impl Read, size: usize, unpacked: &mut usize) -> Result<I
     npy::read(&bytes)
 }
 
+/// Joins the arrays `X_data`, `X_indices`, `X_indptr` and `X_shape` into the sparse matrix `X`, for
+/// each wanted name that has no array of its own.
+pub fn join_sparse_parts(arrays: &mut Arrays, is_wanted: fn(&str) -> bool) {
+    let stems = arrays.keys().filter_map(|key| key.strip_suffix("_indptr"));
+    let missing = stems.filter(|&name| is_wanted(name) && !arrays.contains_key(name));
+    let names: Vec<String> = missing.map(str::to_owned).collect();
+    for name in names {
+        let take = |part: &str| Some((part.to_owned(), arrays.remove(&format!("{name}_{part}"))?));
+        let parts: Arrays = CSR_PARTS.into_iter().filter_map(take).collect();
+        let item = scipy_sparse(&parts, "csr").map_or_else(|| unfit_parts(&name), Item::Sparse);
+        arrays.insert(name, item);
+    }
+}
+
+fn unfit_parts(name: &str) -> Item {
+    let parts = text::list(CSR_PARTS.map(|part| format!("{name}_{part}")));
+    let error = Error::input(format!("the arrays {parts} do not make up a sparse matrix"));
+    Item::Unusable(error.with_help("save all four, from a matrix in CSR format"))
+}
+
 /// Puts a matrix together from the arrays in which SciPy saves its parts.
 fn scipy_sparse(arrays: &Arrays, format: &str) -> Option<Sparse> {
     let part = |name: &str| match arrays.get(name)? {
@@ -68,20 +90,21 @@ fn scipy_sparse(arrays: &Arrays, format: &str) -> Option<Sparse> {
     let rows = rows as usize;
     let columns = columns as usize;
     let values = part("data")?;
-    match format {
-        "csc" => Sparse::from_compressed(rows, part("indptr")?, part("indices")?, values),
-        "csr" => Sparse::from_compressed(columns, part("indptr")?, part("indices")?, values)
-            .map(|transpose| transpose.transposed()),
+    let matrix = match format {
+        "csc" => Sparse::from_compressed(rows, part("indptr")?, part("indices")?, values)?,
+        "csr" => Sparse::from_compressed(columns, part("indptr")?, part("indices")?, values)?
+            .transposed(),
         "coo" => {
             let mut matrix = Sparse::zeros(rows, columns);
             let places = part("row")?.iter().zip(part("col")?);
             for ((&row, &column), &value) in places.zip(values) {
-                matrix.push(row as usize, column as usize, value);
+                matrix.push(index_from(0, row), index_from(0, column), value);
             }
-            Some(matrix)
+            matrix
         }
-        _ => None,
-    }
+        _ => return None,
+    };
+    ((matrix.rows, matrix.columns) == (rows, columns)).then_some(matrix)
 }
 
 /// The bytes of a file that holds these arrays.

@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use cabra_model::{Error, Matrix, Result, limits};
 
 use super::item::{Arrays, Item, damaged, insert};
-use super::sparse::Sparse;
+use super::sparse::{Sparse, index_from};
 use crate::number;
 
 const NAME: &str = "# name: ";
@@ -163,10 +163,8 @@ fn with_triplets(mut matrix: Sparse, values: &[f64], count: usize) -> Option<Spa
     if triplets.len() != count {
         return None;
     }
-    // A position of 0 wraps around, and so lies outside the matrix.
-    let index = |position: f64| (position as usize).wrapping_sub(1);
     for &[row, column, value] in triplets {
-        matrix.push(index(row), index(column), value);
+        matrix.push(index_from(1, row), index_from(1, column), value);
     }
     Some(matrix)
 }
@@ -192,7 +190,7 @@ fn dense(record: &Record, values: &[f64]) -> Option<Matrix> {
         }
         (None, &[first, last, step, ..]) if record.kind.ends_with("range") => {
             let count = ((last - first) / step + 1.0 + RANGE_SLACK).floor() as usize;
-            limits::ORDER.check(count).ok()?;
+            limits::OPERATORS.check(count).ok()?;
             Some(Matrix::from_fn(1, count, |_, at| first + at as f64 * step))
         }
         (None, &[x]) => Some(Matrix::from_element(1, 1, x)),

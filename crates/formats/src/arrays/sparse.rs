@@ -1,6 +1,7 @@
 //! Sparse matrices, as files store them.
 
-use cabra_model::{Error, Matrix, Result};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Error, Matrix, Result, SparseMatrix, limits};
 
 use crate::number;
 
@@ -55,6 +56,35 @@ impl Sparse {
         sparse
     }
 
+    /// The stored entries, column by column.
+    pub fn of_stored(matrix: &SparseMatrix) -> Self {
+        let mut sparse = Self::zeros(matrix.rows(), matrix.cols());
+        for (column, row, value) in matrix.transposed().entries() {
+            sparse.push(row, column, value);
+        }
+        sparse
+    }
+
+    /// How many numbers it takes to store the matrix by rows or by columns.
+    pub fn size(&self) -> usize {
+        let longer_side = self.rows.max(self.columns);
+        self.entries.len().saturating_add(longer_side)
+    }
+
+    /// The matrix as the model stores it. Entries that repeat a place are added.
+    pub fn stored(&self) -> Result<SparseMatrix> {
+        limits::ENTRIES.check(self.size())?;
+        let is_inside = |entry: &Entry| entry.row < self.rows && entry.column < self.columns;
+        if !self.entries.iter().all(is_inside) {
+            return Err(outside());
+        }
+        let entries = self.entries.iter().map(|x| (x.row, x.column, x.value));
+        Ok(SparseMatrix::from_entries(
+            (self.rows, self.columns),
+            entries,
+        ))
+    }
+
     pub fn push(&mut self, row: usize, column: usize, value: f64) {
         self.entries.push(Entry::new(row, column, value));
     }
@@ -64,7 +94,7 @@ impl Sparse {
         let mut matrix = number::zeros(self.rows, self.columns)?;
         for &Entry { row, column, value } in &self.entries {
             let Some(sum) = matrix.get_mut((row, column)) else {
-                return Err(Error::input("a sparse entry lies outside its matrix"));
+                return Err(outside());
             };
             // Adding to the initial zero would lose the sign of a stored -0.
             *sum = if *sum == 0.0 { value } else { *sum + value };
@@ -85,13 +115,7 @@ impl Sparse {
             let range = ends[0] as usize..ends[1] as usize;
             let indices = row_indices.get(range.clone())?;
             for (&index, &value) in indices.iter().zip(values.get(range)?) {
-                // A cast would turn a negative index into row 0. It must lie outside the matrix.
-                let row = if index < 0.0 {
-                    usize::MAX
-                } else {
-                    index as usize
-                };
-                sparse.push(row, column, value);
+                sparse.push(index_from(0, index), column, value);
             }
         }
         Some(sparse)
@@ -116,4 +140,22 @@ impl Sparse {
             entries: self.entries.iter().map(mirrored).collect(),
         }
     }
+}
+
+/// The index from 0 of a row or a column that a file counts from `first`. A number that can be no
+/// index gives one outside every matrix.
+pub fn index_from(first: usize, position: f64) -> usize {
+    let index = number::whole(position).and_then(|whole| whole.checked_sub(first));
+    index.unwrap_or(usize::MAX)
+}
+
+fn outside() -> Error {
+    Error::input("a sparse entry lies outside its matrix")
+}
+
+/// The most entries that X'X can have, for this X.
+pub fn gram_entries(x: &SparseMatrix) -> usize {
+    let of_rows = (0..x.rows()).map(|row| x.row_slices(row).0.len().saturating_pow(2));
+    let full = x.cols().saturating_pow(2);
+    of_rows.fold(0, usize::saturating_add).min(full)
 }

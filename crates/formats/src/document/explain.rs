@@ -57,7 +57,7 @@ fn counted_from_one(path: &str) -> String {
 }
 
 /// The cause in this project's words, with a mend where one is known.
-fn reworded(cause: &str, context: &str) -> Error {
+pub fn reworded(cause: &str, context: &str) -> Error {
     if let Some(error) = about_a_name(cause) {
         return error;
     }

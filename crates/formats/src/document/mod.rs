@@ -3,6 +3,7 @@
 mod bounds;
 mod explain;
 mod kind;
+mod value;
 
 use std::borrow::Cow;
 
@@ -12,9 +13,10 @@ use serde::de::DeserializeOwned;
 
 use crate::literal::Number;
 use explain::{explain, is_number_for_text};
+pub use value::Value;
 
 /// The newest version of the spec, parameter and problem formats. Every earlier one is read.
-pub const VERSION: f64 = 1.0;
+const NEWEST_VERSION: f64 = 2.0;
 /// JSON that fails is read again as YAML, for a better message, only up to this size. That parser is
 /// far slower, and keeps the whole document in memory.
 const LARGEST_RETRY: usize = limits::YAML_BYTES.most / 8;
@@ -26,22 +28,47 @@ struct Header {
     version: Option<Number>,
 }
 
-/// Reads a document of the named format.
-///
-/// A file of another format or a newer version is likely to have unknown keys. If it cannot be
-/// read, the error names the format or the version, and not those keys.
-pub fn parse<T: DeserializeOwned>(text: &str, format: &str) -> Result<T> {
-    let error = match typed(text) {
-        Ok(document) => return Ok(document),
-        Err(error) => error,
-    };
-    if let Ok(header) = typed::<Header>(text) {
-        check_header(header.format.as_deref(), header.version, format)?;
+/// A document as it is given: as JSON or YAML, or as a program's values.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    Text(&'a str),
+    Value(&'a Value),
+}
+
+impl<'a> Source<'a> {
+    /// Reads a document of the named format.
+    ///
+    /// A file of another format or a newer version is likely to have unknown keys. If it cannot be
+    /// read, the error names the format or the version, and not those keys.
+    pub fn parse<T: DeserializeOwned>(self, format: &str) -> Result<T> {
+        let error = match self.typed() {
+            Ok(document) => return Ok(document),
+            Err(error) => error,
+        };
+        if let Ok(header) = self.typed::<Header>() {
+            check_header(header.format.as_deref(), header.version, format)?;
+        }
+        if self.text().len() > LARGEST_RETRY {
+            return Err(error);
+        }
+        Err(kind::mix_up(self, format).unwrap_or(error))
     }
-    if text.len() > LARGEST_RETRY {
-        return Err(error);
+
+    /// Reads it as a `T`, whatever its format.
+    pub fn typed<T: DeserializeOwned>(self) -> Result<T> {
+        match self {
+            Self::Text(text) => typed(text),
+            Self::Value(value) => value.typed(),
+        }
     }
-    Err(kind::mix_up(text, format).unwrap_or(error))
+
+    /// The text, which is empty for values.
+    pub fn text(self) -> &'a str {
+        match self {
+            Self::Text(text) => text,
+            Self::Value(_) => "",
+        }
+    }
 }
 
 /// Refuses a file that states another format than `format`, or a version that is not read.
@@ -58,9 +85,10 @@ pub fn check_header(stated: Option<&str>, version: Option<Number>, format: &str)
     if version < 1.0 {
         return Err(Error::input("versions count from 1").at("version"));
     }
-    if version > VERSION {
+    if version > NEWEST_VERSION {
         let message = format!(
-            "this is version {version} of `{format}`, and this cabra reads up to version {VERSION}"
+            "this is version {version} of `{format}`, and this cabra reads up to version \
+             {NEWEST_VERSION}"
         );
         return Err(Error::input(message).with_help("install a newer cabra"));
     }

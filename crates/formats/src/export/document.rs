@@ -1,23 +1,33 @@
 //! The contents of a parameter file.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt::Write;
 
 use cabra_model::internal::MatricesExt;
-use cabra_model::{Forward, Matrices, Matrix, Network, OperatorClass, Parameters, Resolvent};
+use cabra_model::{Forward, Matrices, Network, OperatorClass, Parameters, Resolvent};
 
 use super::derived::{DERIVED_NAMES, Derived};
 use super::lifted::Lifted;
+use super::storage::{Storage, View};
 use super::tree::{Entries, Syntax, Tree};
 use crate::arrays::sparse::Sparse;
-use crate::document::VERSION;
 use crate::number;
 use crate::parameters::file::FORMAT;
 
+/// The oldest version whose readers take the file rightly. What an older release would misread
+/// raises it here.
+fn version(storage: Storage) -> f64 {
+    match storage {
+        Storage::Dense => 1.0,
+        Storage::Sparse => 2.0,
+    }
+}
+
 /// A file with the parameters and nothing more.
-pub fn plain(parameters: &Parameters) -> Tree {
-    let mut top = header(parameters, false);
-    let subvectors = subvectors(parameters, own_matrices);
+pub fn plain(parameters: &Parameters, storage: Storage) -> Tree {
+    let mut top = header(parameters, storage, false);
+    let subvectors = subvectors(parameters, |x| own_matrices(x, storage));
     top.push((
         "subvectors",
         Tree::lines(subvectors.into_iter().map(Tree::Map)),
@@ -26,17 +36,22 @@ pub fn plain(parameters: &Parameters) -> Tree {
 }
 
 /// A file that also has the order, the derived matrices, the index sets and any lifted operators.
-pub fn export(parameters: &Parameters, derived: &[Derived], lifted: &[Lifted]) -> Tree {
+pub fn export(
+    parameters: &Parameters,
+    storage: Storage,
+    derived: &[Derived],
+    lifted: &[Lifted],
+) -> Tree {
     let structure = parameters.structure();
-    let mut subvectors = subvectors(parameters, stored_matrices);
+    let mut subvectors = subvectors(parameters, |x| stored_matrices(x, storage));
     for (k, entries) in subvectors.iter_mut().enumerate() {
-        for (name, matrix) in derived[k].named() {
-            entries.push((name, Tree::matrix(matrix)));
+        for (name, view) in derived[k].named() {
+            entries.push((name, matrix(view)));
         }
         entries.push(("I", Tree::positions(structure.resolvents_of(k))));
         entries.push(("J", Tree::positions(structure.forwards_of(k))));
     }
-    let mut top = header(parameters, true);
+    let mut top = header(parameters, storage, true);
     top.push(("order", Tree::positions(&structure.order())));
     top.push((
         "subvectors",
@@ -51,10 +66,13 @@ pub fn export(parameters: &Parameters, derived: &[Derived], lifted: &[Lifted]) -
 
 /// The file without its matrices, as JSON, to go beside them in an array format. It is ASCII,
 /// which every such format can hold.
-pub fn structure(parameters: &Parameters) -> String {
+pub fn structure(parameters: &Parameters, storage: Storage) -> String {
     let record = |name: &String| Tree::Record(vec![("name", Tree::text(name))]);
     let subvectors = parameters.structure().subvectors().iter().map(record);
-    let mut top = header(parameters, true);
+    let mut top = header(parameters, storage, true);
+    if storage == Storage::Sparse {
+        top.push(("sparse", Tree::Atom("true".into())));
+    }
     top.push(("subvectors", Tree::lines(subvectors)));
 
     let mut ascii = String::new();
@@ -69,7 +87,7 @@ pub fn structure(parameters: &Parameters) -> String {
 }
 
 /// Each subvector's name, and the entries that `lay_out` makes of its matrices.
-fn subvectors(parameters: &Parameters, lay_out: fn(&Matrices) -> Entries) -> Vec<Entries> {
+fn subvectors(parameters: &Parameters, lay_out: impl Fn(&Matrices) -> Entries) -> Vec<Entries> {
     // Many subvectors may share one set of matrices, which is then turned into text only once.
     let mut by_address: HashMap<*const Matrices, Entries> = HashMap::new();
     let names = parameters.structure().subvectors();
@@ -86,30 +104,48 @@ fn subvectors(parameters: &Parameters, lay_out: fn(&Matrices) -> Entries) -> Vec
 }
 
 /// Z, W, K and Q.
-fn stored_matrices(matrices: &Matrices) -> Entries {
-    let z = Tree::matrix(matrices.z());
-    let w = if have_same_bits(matrices.w(), matrices.z()) {
-        z.clone()
+fn stored_matrices(matrices: &Matrices, storage: Storage) -> Entries {
+    let [(_, z), (_, w), (_, k), (_, q)] = storage.stored(matrices);
+    let z_tree = matrix(&z);
+    let w_tree = if have_same_bits(&w, &z) {
+        z_tree.clone()
     } else {
-        Tree::matrix(matrices.w())
+        matrix(&w)
     };
-    let k = Tree::matrix(matrices.k());
-    let q = Tree::matrix(matrices.q());
-    vec![("Z", z), ("W", w), ("K", k), ("Q", q)]
+    vec![
+        ("Z", z_tree),
+        ("W", w_tree),
+        ("K", matrix(&k)),
+        ("Q", matrix(&q)),
+    ]
 }
 
-fn have_same_bits(a: &Matrix, b: &Matrix) -> bool {
-    a.iter().zip(b).all(|(x, y)| x.to_bits() == y.to_bits())
+fn have_same_bits(a: &View, b: &View) -> bool {
+    match (a, b) {
+        (View::Dense(a), View::Dense(b)) => a
+            .iter()
+            .zip(b.iter())
+            .all(|(x, y)| x.to_bits() == y.to_bits()),
+        (View::Sparse(a), View::Sparse(b)) => a == b,
+        _ => false,
+    }
 }
 
 /// A user's own M is part of the parameters, and a W that is only its rounded square is not.
-fn own_matrices(matrices: &Matrices) -> Entries {
-    let mut entries = stored_matrices(matrices);
-    if let Some(m) = matrices.m() {
+fn own_matrices(matrices: &Matrices, storage: Storage) -> Entries {
+    let mut entries = stored_matrices(matrices, storage);
+    if let Some(m) = matrices.sparse_m() {
         if matrices.w_from_m() {
             entries.retain(|(name, _)| *name != "W");
         }
-        entries.push(("M", Tree::matrix(m)));
+        let m = View::Sparse(Cow::Borrowed(m));
+        entries.push((
+            "M",
+            match storage {
+                Storage::Dense => Tree::matrix(&m.dense()),
+                Storage::Sparse => matrix(&m),
+            },
+        ));
     }
     entries
 }
@@ -128,11 +164,11 @@ fn present<const N: usize>(
 }
 
 /// All that stands before the subvectors.
-fn header(parameters: &Parameters, is_export: bool) -> Entries {
+fn header(parameters: &Parameters, storage: Storage, is_export: bool) -> Entries {
     let structure = parameters.structure();
     let mut top = vec![
         ("format", Tree::text(FORMAT)),
-        ("version", Tree::number(VERSION)),
+        ("version", Tree::number(version(storage))),
     ];
     if is_export {
         top.push(("derived", Tree::list(DERIVED_NAMES.map(Tree::text))));
@@ -212,6 +248,13 @@ fn graph(network: &Network) -> Tree {
         ("nodes", Tree::list(ids.iter().map(|id| Tree::text(id)))),
         ("edges", Tree::list(edges)),
     ])
+}
+
+fn matrix(view: &View) -> Tree {
+    match view {
+        View::Dense(matrix) => Tree::matrix(matrix),
+        View::Sparse(_) => sparse(&view.entries()),
+    }
 }
 
 fn sparse(matrix: &Sparse) -> Tree {

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use cabra_model::{Matrix, Structure};
 
 use crate::arrays::item::Item;
-use crate::arrays::matrix_market;
-use crate::arrays::sparse::{Entry, Sparse};
+use crate::arrays::sparse::Sparse;
+use crate::arrays::{matrix_market, triplets};
 use crate::number;
 use crate::output::TextFile;
 
@@ -20,7 +20,7 @@ struct MatrixFormat {
 const CSV: MatrixFormat = MatrixFormat {
     extension: "csv",
     dense: dense_csv,
-    sparse: sparse_csv,
+    sparse: triplets::to_csv,
 };
 const MATRIX_MARKET: MatrixFormat = MatrixFormat {
     extension: "mtx",
@@ -81,15 +81,6 @@ fn csv_line(values: impl IntoIterator<Item = f64>) -> String {
 fn dense_csv(matrix: &Matrix) -> String {
     let rows = matrix.row_iter();
     rows.map(|row| csv_line(row.iter().copied())).collect()
-}
-
-/// Triplets as MATLAB's `spconvert` takes them: the last one, a zero, gives the size.
-fn sparse_csv(matrix: &Sparse) -> String {
-    let mut text = String::new();
-    for &Entry { row, column, value } in &matrix.entries {
-        text += &csv_line([(row + 1) as f64, (column + 1) as f64, value]);
-    }
-    text + &csv_line([matrix.rows as f64, matrix.columns as f64, 0.0])
 }
 
 /// A cell of text that a spreadsheet will not take for a formula.

@@ -6,9 +6,10 @@ use std::ops::Range;
 use cabra_model::internal::StructureExt;
 use cabra_model::{Matrix, Parameters, text};
 
-use super::derived::{Derived, stored};
+use super::derived::Derived;
 use super::document;
 use super::latex_text::escape;
+use super::storage::Storage;
 
 /// The width of text in LaTeX's 10 pt article, in points. Its 11 pt and 12 pt pages are nearly as
 /// wide for their type.
@@ -241,11 +242,14 @@ pub fn render(
     for (k, matrices) in parameters.matrices().enumerate() {
         write_paragraph(&mut out, &sentence(parameters, k));
         let has_forward_steps = !parameters.structure().forwards_of(k).is_empty();
-        for (letter, matrix) in stored(matrices).into_iter().chain(derived[k].named()) {
+        let stored = Storage::Dense.stored(matrices);
+        let stored = stored.iter().map(|(letter, x)| (*letter, x.dense()));
+        let derived = derived[k].named().map(|(letter, x)| (letter, x.dense()));
+        for (letter, matrix) in stored.chain(derived) {
             let needs_forward_steps = matches!(letter, "K" | "Q" | "U");
             if has_forward_steps || !needs_forward_steps {
                 let name = format!("{letter}_{{{}}}", k + 1);
-                write_matrix(&mut out, &name, matrix, decimals);
+                write_matrix(&mut out, &name, &matrix, decimals);
             }
         }
     }

@@ -4,9 +4,10 @@
 //! steps' inputs likewise. z has, for each subvector in turn, one copy for each row of its M.
 
 use cabra_model::internal::StructureExt;
-use cabra_model::{Matrix, Parameters, Result, limits};
+use cabra_model::{Parameters, Result, limits};
 
 use super::derived::Derived;
+use super::storage::View;
 use crate::arrays::sparse::{Entry, Sparse};
 
 /// A lifted operator, with a name such as `Z_A`.
@@ -41,7 +42,7 @@ impl<'a> Space<'a> {
     }
 }
 
-/// `dimensions` has one for each subvector, or one for all.
+/// `dimensions` has one for each subvector, or one for all. Without every M there is no M_A.
 pub fn operators(
     parameters: &Parameters,
     derived: &[Derived],
@@ -51,32 +52,41 @@ pub fn operators(
     let dimensions = structure.dimensions(dimensions)?;
     let x_order = structure.resolvents().iter().flat_map(|a| &a.uses);
     let b_order = structure.forwards().iter().flat_map(|b| &b.uses);
-    let z_order = (0..derived.len()).flat_map(|k| std::iter::repeat_n(k, derived[k].m.nrows()));
     let x = Space::new(x_order.copied(), &dimensions);
     let b = Space::new(b_order.copied(), &dimensions);
-    let z = Space::new(z_order, &dimensions);
-    Ok(vec![
-        lift("Z_A", &x, &x, |k| parameters.subvector(k).z())?,
-        lift("W_A", &x, &x, |k| parameters.subvector(k).w())?,
-        lift("L_A", &x, &x, |k| &derived[k].l)?,
-        lift("D_A", &x, &x, |k| &derived[k].d)?,
-        lift("M_A", &z, &x, |k| &derived[k].m)?,
-        lift("K_A", &b, &x, |k| parameters.subvector(k).k())?,
-        lift("Q_A", &x, &b, |k| parameters.subvector(k).q())?,
-    ])
+    let stored = |k: usize| parameters.subvector(k);
+    let mut lifted = vec![
+        lift("Z_A", &x, &x, |k| Sparse::of_stored(stored(k).sparse_z()))?,
+        lift("W_A", &x, &x, |k| Sparse::of_stored(stored(k).sparse_w()))?,
+        lift("L_A", &x, &x, |k| derived[k].l.entries())?,
+        lift("D_A", &x, &x, |k| derived[k].d.entries())?,
+    ];
+    let factors: Option<Vec<&View>> = derived.iter().map(|own| own.m.as_ref()).collect();
+    if let Some(factors) = factors {
+        let z_order = (0..factors.len()).flat_map(|k| std::iter::repeat_n(k, factors[k].rows()));
+        let z = Space::new(z_order, &dimensions);
+        lifted.push(lift("M_A", &z, &x, |k| factors[k].entries())?);
+    }
+    lifted.push(lift("K_A", &b, &x, |k| {
+        Sparse::of_stored(stored(k).sparse_k())
+    })?);
+    lifted.push(lift("Q_A", &x, &b, |k| {
+        Sparse::of_stored(stored(k).sparse_q())
+    })?);
+    Ok(lifted)
 }
 
 /// Each entry of subvector `k`'s matrix becomes that multiple of an identity block, which maps one
 /// copy of the subvector in `columns` to one in `rows`.
-fn lift<'a>(
+fn lift(
     name: &'static str,
     rows: &Space,
     columns: &Space,
-    matrix_of: impl Fn(usize) -> &'a Matrix,
+    matrix_of: impl Fn(usize) -> Sparse,
 ) -> Result<Lifted> {
     let mut matrix = Sparse::zeros(rows.length, columns.length);
     for (k, &dimension) in rows.dimensions.iter().enumerate() {
-        for Entry { row, column, value } in Sparse::of(matrix_of(k)).entries {
+        for Entry { row, column, value } in matrix_of(k).entries {
             limits::CELLS.check(matrix.entries.len() + dimension)?;
             let top = rows.starts[k][row];
             let left = columns.starts[k][column];

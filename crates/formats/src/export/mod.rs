@@ -2,7 +2,8 @@
 //!
 //! `write` picks the format. JSON and YAML come from `document`, and the node files from `nodes`;
 //! both build the `Tree` of `tree`. The array formats come from `named_arrays`, through `folder`
-//! where each array is a file. `derived` and `lifted` compute what an export adds.
+//! where each array is a file. `derived` and `lifted` compute what an export adds, and
+//! `storage` says whether matrices are written dense or sparse.
 
 mod derived;
 mod document;
@@ -13,9 +14,11 @@ mod lifted;
 mod named_arrays;
 mod nodes;
 mod options;
+mod storage;
 mod tree;
 mod write;
 
+pub use derived::sparse_matrix;
 pub use folder::csv_text;
-pub use options::{ExportOptions, Format};
-pub use write::{export, render_parameters, write_parameters};
+pub use options::{ExportOptions, FORMATS, Format, NamedFormat};
+pub use write::{check_export, export, export_notes, render_parameters, write_parameters};

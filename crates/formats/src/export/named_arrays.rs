@@ -2,9 +2,10 @@
 
 use cabra_model::Parameters;
 
-use super::derived::{Derived, stored};
+use super::derived::Derived;
 use super::document;
 use super::lifted::Lifted;
+use super::storage::Storage;
 use crate::arrays::item::{Item, STRUCTURE};
 
 /// NumPy pads every name to the longest, so one huge name would multiply the size of the file.
@@ -15,6 +16,7 @@ const MOST_NAME_CHARACTERS: usize = 100;
 /// was cut short shows by its lack.
 pub fn of(
     parameters: &Parameters,
+    storage: Storage,
     derived: Vec<Derived>,
     lifted: Vec<Lifted>,
 ) -> Vec<(String, Item)> {
@@ -25,11 +27,11 @@ pub fn of(
     for (k, derived) in derived.into_iter().enumerate() {
         let index = format!("_{}", k + 1);
         let suffix = if has_several { index.as_str() } else { "" };
-        for (letter, matrix) in stored(parameters.subvector(k)) {
-            arrays.push((format!("{letter}{suffix}"), Item::Dense(matrix.clone())));
+        for (letter, matrix) in storage.stored(parameters.subvector(k)) {
+            arrays.push((format!("{letter}{suffix}"), matrix.into_item()));
         }
         for (letter, matrix) in derived.into_named() {
-            arrays.push((format!("{letter}{suffix}"), Item::Dense(matrix)));
+            arrays.push((format!("{letter}{suffix}"), matrix.into_item()));
         }
         arrays.push((format!("I{index}"), positions(structure.resolvents_of(k))));
         arrays.push((format!("J{index}"), positions(structure.forwards_of(k))));
@@ -52,7 +54,7 @@ pub fn of(
     }
     arrays.push((
         STRUCTURE.into(),
-        Item::Text(document::structure(parameters)),
+        Item::Text(document::structure(parameters, storage)),
     ));
     arrays
 }

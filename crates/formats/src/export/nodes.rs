@@ -1,16 +1,18 @@
 //! One file for each node: all that its process needs to run its share of CABRA.
 //!
 //! As in the paper, `i` is a resolvent and `s` its row in a subvector's Z and W, while `j` is a
-//! forward step and `t` its row in K.
+//! forward step.
 
-use cabra_model::Parameters;
 use cabra_model::flow::{self, Hosts};
-use cabra_model::internal::StructureExt;
+use cabra_model::internal::{SparseExt, StructureExt, inverse_permutation};
+use cabra_model::{Copies, Parameters, Wiring};
 
 use super::document;
 use super::tree::{Syntax, Tree};
-use crate::document::VERSION;
 use crate::output::TextFile;
+
+/// The version of the node files, which is apart from that of parameter files.
+const VERSION: f64 = 1.0;
 
 /// What one node evaluates, and the messages that it exchanges.
 #[derive(Clone, Default)]
@@ -49,15 +51,13 @@ pub fn files(parameters: &Parameters) -> Vec<TextFile> {
 
 /// Each node's share. `flow` numbers all operators together: the n resolvents, then the steps.
 fn shares(parameters: &Parameters, hosts: &Hosts) -> Vec<Share> {
-    let structure = parameters.structure();
-    let n = structure.resolvents().len();
-    let m = structure.forwards().len();
-    let cutoffs: Vec<usize> = (0..m).map(|j| parameters.cutoff(j)).collect();
+    let n = parameters.structure().resolvents().len();
+    let describer = Describer::new(parameters);
     let mut shares = vec![Share::default(); hosts.names.len()];
     for operator in flow::evaluation_order(parameters) {
         let description = match operator.checked_sub(n) {
-            None => resolvent(parameters, operator, &cutoffs),
-            Some(j) => forward(parameters, j, cutoffs[j]),
+            None => describer.resolvent(operator),
+            Some(j) => describer.forward(j),
         };
         shares[hosts.of[operator]].operators.push(description);
     }
@@ -80,66 +80,100 @@ fn shares(parameters: &Parameters, hosts: &Hosts) -> Vec<Share> {
     shares
 }
 
-fn resolvent(parameters: &Parameters, i: usize, cutoffs: &[usize]) -> Tree {
-    let resolvent = &parameters.structure().resolvents()[i];
-    let rows = |&k: &usize| resolvent_rows(parameters, i, k, cutoffs);
-    Tree::Map(vec![
-        ("kind", Tree::text("resolvent")),
-        ("index", Tree::position(i)),
-        ("position", Tree::position(resolvent.position.unwrap_or(i))),
-        ("name", Tree::text(&resolvent.name)),
-        ("subvectors", Tree::lines(resolvent.uses.iter().map(rows))),
-    ])
+/// Describes operators by their rows of the wiring. With alpha = gamma = 1 its weights are 2 L, -Q,
+/// K and W.
+struct Describer<'a> {
+    parameters: &'a Parameters,
+    copies: Copies,
+    wiring: Wiring,
+    /// For each resolvent of a problem, its place in the order of evaluation.
+    places: Vec<usize>,
 }
 
-/// Resolvent `i`'s rows of subvector `k`'s D, L, W and Q.
-fn resolvent_rows(parameters: &Parameters, i: usize, k: usize, cutoffs: &[usize]) -> Tree {
-    let structure = parameters.structure();
-    let matrices = parameters.subvector(k);
-    let s = structure.row(i, k);
-    let users = structure.resolvents_of(k).iter().enumerate();
-    let earlier_users = users.clone().take(s);
-    let steps = structure.forwards_of(k).iter().enumerate();
-    let earlier_steps = steps.filter(|&(_, &j)| cutoffs[j] <= i);
+/// Operators' indices, with a weight for each.
+type Weights = Vec<(usize, f64)>;
 
-    let l = earlier_users.map(|(column, &user)| (user, -matrices.z()[(s, column)]));
-    let w = users.map(|(column, &user)| (user, matrices.w()[(s, column)]));
-    let q = earlier_steps.map(|(t, &j)| (j, matrices.q()[(s, t)]));
-    Tree::Record(vec![
-        ("subvector", Tree::position(k)),
-        ("D", Tree::number(matrices.z()[(s, s)])),
-        ("L", weights(l)),
-        ("W", weights(w)),
-        ("Q", weights(q)),
-    ])
+impl<'a> Describer<'a> {
+    fn new(parameters: &'a Parameters) -> Self {
+        let copies = Copies::new(parameters.structure());
+        Self {
+            parameters,
+            wiring: Wiring::new(parameters, &copies, 1.0, 1.0),
+            copies,
+            places: inverse_permutation(&parameters.structure().order()),
+        }
+    }
+
+    /// The weights on copies, parted into those on resolvents and those on forward steps.
+    fn by_operator(&self, (senders, weights): (&[usize], &[f64])) -> (Weights, Weights) {
+        let mut resolvents = vec![];
+        let mut steps = vec![];
+        for (&sender, &weight) in senders.iter().zip(weights) {
+            let operator = self.copies.operator_of[sender];
+            match operator.checked_sub(self.copies.resolvents) {
+                None => resolvents.push((self.places[operator], weight)),
+                Some(j) => steps.push((j, weight)),
+            }
+        }
+        (resolvents, steps)
+    }
+
+    fn resolvent(&self, i: usize) -> Tree {
+        let resolvent = &self.parameters.structure().resolvents()[i];
+        let position = resolvent.position.unwrap_or(i);
+        let rows = self
+            .copies
+            .of(position)
+            .map(|copy| self.resolvent_rows(i, copy));
+        Tree::Map(vec![
+            ("kind", Tree::text("resolvent")),
+            ("index", Tree::position(i)),
+            ("position", Tree::position(position)),
+            ("name", Tree::text(&resolvent.name)),
+            ("subvectors", Tree::lines(rows)),
+        ])
+    }
+
+    /// The rows of D, L, W and Q that go with one of resolvent `i`'s copies.
+    fn resolvent_rows(&self, i: usize, copy: usize) -> Tree {
+        let k = self.copies.subvector_of[copy];
+        let (twice_l, minus_q) = self.by_operator(self.wiring.inputs_of(copy));
+        let (mut w, _) = self.by_operator(self.wiring.updates_of(copy));
+        // The wiring has W's diagonal only within rounded row sums.
+        let s = self.parameters.structure().row(i, k);
+        w.push((i, self.parameters.subvector(k).sparse_w().at(s, s)));
+        Tree::Record(vec![
+            ("subvector", Tree::position(k)),
+            ("D", Tree::number(self.wiring.diagonal[copy])),
+            ("L", pairs(twice_l, 0.5)),
+            ("W", pairs(w, 1.0)),
+            ("Q", pairs(minus_q, -1.0)),
+        ])
+    }
+
+    fn forward(&self, j: usize) -> Tree {
+        let step = &self.parameters.structure().forwards()[j];
+        let row = |copy: usize| {
+            let (k, _) = self.by_operator(self.wiring.inputs_of(copy));
+            let subvector = Tree::position(self.copies.subvector_of[copy]);
+            Tree::Record(vec![("subvector", subvector), ("K", pairs(k, 1.0))])
+        };
+        let rows = self.copies.of(self.copies.resolvents + j).map(row);
+        Tree::Map(vec![
+            ("kind", Tree::text("forward")),
+            ("index", Tree::position(j)),
+            ("name", Tree::text(&step.name)),
+            ("beta", Tree::number(step.beta)),
+            ("cutoff", Tree::number(self.parameters.cutoff(j) as f64)),
+            ("subvectors", Tree::lines(rows)),
+        ])
+    }
 }
 
-fn forward(parameters: &Parameters, j: usize, cutoff: usize) -> Tree {
-    let step = &parameters.structure().forwards()[j];
-    let row = |&k: &usize| forward_row(parameters, j, k, cutoff);
-    Tree::Map(vec![
-        ("kind", Tree::text("forward")),
-        ("index", Tree::position(j)),
-        ("name", Tree::text(&step.name)),
-        ("beta", Tree::number(step.beta)),
-        ("cutoff", Tree::number(cutoff as f64)),
-        ("subvectors", Tree::lines(step.uses.iter().map(row))),
-    ])
-}
-
-/// Forward step `j`'s row of subvector `k`'s K.
-fn forward_row(parameters: &Parameters, j: usize, k: usize, cutoff: usize) -> Tree {
-    let structure = parameters.structure();
-    let matrices = parameters.subvector(k);
-    let t = structure.forward_row(j, k);
-    let users = structure.resolvents_of(k).iter().enumerate();
-    let earlier_users = users.filter(|&(_, &i)| i < cutoff);
-    let row = earlier_users.map(|(s, &i)| (i, matrices.k()[(t, s)]));
-    Tree::Record(vec![("subvector", Tree::position(k)), ("K", weights(row))])
-}
-
-/// Pairs of an operator's position and its weight, without the zeros.
-fn weights(pairs: impl Iterator<Item = (usize, f64)>) -> Tree {
-    let pair = |(at, weight)| Tree::list([Tree::position(at), Tree::number(weight)]);
-    Tree::list(pairs.filter(|&(_, weight)| weight != 0.0).map(pair))
+/// Pairs of an operator's position and `scale` times its weight, ascending and without the zeros.
+fn pairs(mut weights: Weights, scale: f64) -> Tree {
+    weights.retain(|&(_, weight)| weight != 0.0);
+    weights.sort_by_key(|&(at, _)| at);
+    let pair = |(at, weight)| Tree::list([Tree::position(at), Tree::number(scale * weight)]);
+    Tree::list(weights.into_iter().map(pair))
 }

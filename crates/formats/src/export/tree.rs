@@ -59,12 +59,16 @@ impl Tree {
 
     /// Atoms, as a list on one line.
     pub fn list(atoms: impl IntoIterator<Item = Self>) -> Self {
-        let text_of = |atom: Self| match atom {
-            Self::Atom(text) => text,
-            _ => String::new(),
-        };
-        let texts: Vec<String> = atoms.into_iter().map(text_of).collect();
-        Self::Atom(format!("[{}]", texts.join(", ")))
+        let mut list = String::from("[");
+        for (at, atom) in atoms.into_iter().enumerate() {
+            if at > 0 {
+                list.push_str(", ");
+            }
+            if let Self::Atom(text) = atom {
+                list.push_str(&text);
+            }
+        }
+        Self::Atom(list + "]")
     }
 
     pub fn positions(set: &[usize]) -> Self {

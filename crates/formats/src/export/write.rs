@@ -2,37 +2,102 @@
 
 use std::path::Path;
 
-use cabra_model::{Error, Parameters, Result};
+use cabra_model::internal::FactorExt;
+use cabra_model::{Error, ErrorKind, Parameters, Result, limits};
 
-use super::derived::Derived;
-use super::options::{ExportOptions, Format};
-use super::tree::Syntax;
+use super::derived::{Derived, sparse_warnings};
+use super::options::{ExportOptions, Format, NamedFormat};
+use super::storage::Storage;
+use super::tree::{Syntax, Tree};
 use super::{document, folder, latex, lifted, named_arrays, nodes};
 use crate::arrays::{mat, npz};
 use crate::output::{write_file, write_folder};
 use crate::reader::{extension, io_error};
 
-/// The text of a parameter file, in JSON.
-pub fn render_parameters(parameters: &Parameters) -> String {
-    document::plain(parameters).render(Syntax::Json)
+/// The most bytes of sparse YAML that are written in block style. A larger file is written in the
+/// syntax of JSON, which is YAML too, and which is read ten times as fast and up to a larger size.
+const LARGEST_BLOCK_YAML: usize = 4 << 20;
+
+/// The text of a parameter file, in JSON. Its matrices are sparse if that is asked for, or if they
+/// are too large to be dense.
+pub fn render_parameters(parameters: &Parameters, sparse: bool) -> String {
+    document::plain(parameters, Storage::of(parameters, sparse)).render(Syntax::Json)
 }
 
 /// Writes a parameter file atomically: YAML, npz or mat if the path ends so, and JSON otherwise.
-pub fn write_parameters(parameters: &Parameters, path: &Path) -> Result<()> {
-    let options = ExportOptions::default();
-    let syntax = match extension(path).as_str() {
-        "npz" => return export(parameters, Format::Npz, &options, None, path),
-        "mat" => return export(parameters, Format::Mat, &options, None, path),
-        other @ ("csv" | "tsv" | "mtx" | "npy" | "tex") => {
-            let message = format!("parameters do not fit one .{other} file");
-            return Err(Error::input(message)
-                .with_help("write JSON or YAML, then convert it with `export`"));
+pub fn write_parameters(parameters: &Parameters, sparse: bool, path: &Path) -> Result<()> {
+    if let other @ ("csv" | "tsv" | "mtx" | "npy" | "tex") = extension(path).as_str() {
+        let message = format!("parameters do not fit one .{other} file");
+        return Err(Error::input(message).with_help("write JSON or YAML, then export that"));
+    }
+    let text = match NamedFormat::of_path(path).and_then(|named| named.format) {
+        Some(format @ (Format::Npz | Format::Mat)) => {
+            let options = ExportOptions {
+                sparse,
+                ..Default::default()
+            };
+            return export(parameters, format, &options, None, path);
         }
-        "yaml" | "yml" => Syntax::Yaml,
-        _ => Syntax::Json,
+        Some(Format::Yaml) => {
+            let storage = Storage::of(parameters, sparse);
+            yaml(&document::plain(parameters, storage), storage)
+        }
+        _ => render_parameters(parameters, sparse),
     };
-    let text = document::plain(parameters).render(syntax);
     write_file(path, text.as_bytes())
+}
+
+fn yaml(tree: &Tree, storage: Storage) -> String {
+    let text = tree.render(Syntax::Yaml);
+    if storage == Storage::Sparse && text.len() > LARGEST_BLOCK_YAML {
+        return tree.render(Syntax::Json);
+    }
+    text
+}
+
+/// An export is also sparse if an incidence factor, with its row for each link, is too large.
+fn export_storage(parameters: &Parameters, options: &ExportOptions) -> Storage {
+    let mut factors = parameters
+        .matrices()
+        .map(|x| x.factor_entries(options.factorization));
+    let has_large_factor = factors.any(|entries| entries > limits::ENTRIES.most);
+    Storage::of(parameters, options.sparse || has_large_factor)
+}
+
+/// Refuses a format that cannot hold what is asked for.
+pub fn check_export(
+    parameters: &Parameters,
+    format: Format,
+    options: &ExportOptions,
+) -> Result<()> {
+    let help = "use npz, mat, mtx, csv, json or yaml";
+    if options.lifted.is_some() && matches!(format, Format::Latex | Format::Nodes) {
+        return Err(Error::input("this format cannot hold the lifted operators").with_help(help));
+    }
+    if format != Format::Latex {
+        return Ok(());
+    }
+    if options.sparse {
+        return Err(Error::input("LaTeX cannot hold sparse matrices").with_help(help));
+    }
+    if export_storage(parameters, options) == Storage::Sparse {
+        let message = "these matrices are too large for LaTeX, which prints every entry";
+        return Err(Error::new(ErrorKind::Limit, message)
+            .with_help(format!("{help}, which hold them sparse")));
+    }
+    Ok(())
+}
+
+/// What such an export would leave out, or find in another way than the options say.
+pub fn export_notes(
+    parameters: &Parameters,
+    format: Format,
+    options: &ExportOptions,
+) -> Vec<String> {
+    if format == Format::Nodes || export_storage(parameters, options) == Storage::Dense {
+        return vec![];
+    }
+    sparse_warnings(parameters, options.factorization)
 }
 
 /// Writes the parameters with their derived matrices, atomically, to a file or a folder.
@@ -45,30 +110,33 @@ pub fn export(
     caveat: Option<&str>,
     path: &Path,
 ) -> Result<()> {
-    if options.lifted.is_some() && matches!(format, Format::Latex | Format::Nodes) {
-        return Err(Error::input("this format cannot hold the lifted operators")
-            .with_help("use npz, mat, mtx, csv, json or yaml"));
-    }
+    check_export(parameters, format, options)?;
+    let storage = export_storage(parameters, options);
     // Each format calls what it needs of these. The node files need none.
-    let derive = || Derived::of_all(parameters, options.factorization);
+    let derive = || Derived::of_all(parameters, options.factorization, storage);
     let lift = |derived: &[Derived]| match &options.lifted {
         Some(dimensions) => lifted::operators(parameters, derived, dimensions),
         None => Ok(vec![]),
     };
     let tree = || -> Result<_> {
         let derived = derive()?;
-        Ok(document::export(parameters, &derived, &lift(&derived)?))
+        Ok(document::export(
+            parameters,
+            storage,
+            &derived,
+            &lift(&derived)?,
+        ))
     };
     let arrays = || -> Result<_> {
         let derived = derive()?;
         let lifted = lift(&derived)?;
-        Ok(named_arrays::of(parameters, derived, lifted))
+        Ok(named_arrays::of(parameters, storage, derived, lifted))
     };
     let failed = |error: std::io::Error| io_error("write", path, &error);
     let structure = parameters.structure();
     match format {
         Format::Json => write_file(path, tree()?.render(Syntax::Json).as_bytes()),
-        Format::Yaml => write_file(path, tree()?.render(Syntax::Yaml).as_bytes()),
+        Format::Yaml => write_file(path, yaml(&tree()?, storage).as_bytes()),
         Format::Npz => write_file(path, &npz::write(&arrays()?).map_err(failed)?),
         Format::Mat => write_file(path, &mat::write(&arrays()?).map_err(failed)?),
         Format::Mtx => write_folder(path, &folder::matrix_market_files(arrays()?, structure)),

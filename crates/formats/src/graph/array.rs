@@ -2,15 +2,14 @@
 
 use std::path::Path;
 
+use cabra_model::internal::SparseExt;
 use cabra_model::{Error, Matrix, Result, limits, text};
 
 use super::foreign;
 use super::layout::{Layout, NARROW};
 use super::listing::{Link, Listing, WEIGHT};
 use crate::arrays::item::{Arrays, Item};
-use crate::arrays::matrix_market;
 use crate::arrays::sparse::Sparse;
-use crate::number::Domain;
 use crate::reader::Reader;
 
 /// The names that say which array is the graph, and in what layout.
@@ -43,10 +42,9 @@ impl Reader {
             listing.form += &format!(" in `{name}`");
         }
         if let Some(item) = arrays.remove("latency") {
-            let added = self.matrix("latency", item).and_then(|values| {
-                let is_row = values.nrows() == 1;
-                listing.add_latency(&if is_row { values.transpose() } else { values })
-            });
+            let added = self
+                .load_item("latency", item)
+                .and_then(|values| listing.add_latency(&values.sparse()));
             if let Err(error) = added {
                 listing.notes.push(format!(
                     "the array `latency` is not used: {}",
@@ -56,10 +54,15 @@ impl Reader {
         }
         for (name, item) in arrays {
             match item {
-                Item::Dense(values) | Item::Single(values) => listing.add_attribute(&name, &values),
+                Item::Dense(values) | Item::Single(values) => {
+                    listing
+                        .add_attribute(&name, values.shape(), |row, column| values[(row, column)]);
+                }
                 Item::Sparse(values) => {
-                    if let Ok(values) = values.dense() {
-                        listing.add_attribute(&name, &values);
+                    if let Ok(values) = values.stored() {
+                        listing.add_attribute(&name, values.shape(), |row, column| {
+                            values.at(row, column)
+                        });
                     }
                 }
                 _ => {}
@@ -100,16 +103,6 @@ fn take_graph(arrays: &mut Arrays, stated: Option<Layout>) -> Result<(String, It
     Err(Error::input("it is not clear which array is the graph")
         .with_detail(format!("found: {}", text::list(arrays.keys())))
         .with_help("name it `adjacency` or `edges`, or save it alone as a real matrix"))
-}
-
-pub fn matrix_market(text: &str, stated: Option<Layout>, path: &Path) -> Result<Listing> {
-    let matrix = matrix_market::parse(text, Domain::Finite)?;
-    let banner = text.lines().next().unwrap_or_default().to_lowercase();
-    if banner.contains("coordinate") {
-        sparse(&matrix, stated, path)
-    } else {
-        dense(&matrix.dense()?, stated, path)
-    }
 }
 
 /// A square sparse matrix is stored as a list of links, so it is the same graph under either key.

@@ -10,6 +10,7 @@ use super::layout::Layout;
 use super::listing::{Listing, Shape};
 use crate::any::{Any, Never, ScalarOrList, inline_schema, read_any};
 use crate::array_literal::Array;
+use crate::arrays::load::StatedMatrix;
 use crate::arrays::sparse::Sparse;
 use crate::literal::{CountOr, Name};
 use crate::reader::Reader;
@@ -163,7 +164,9 @@ impl Reader {
             state_nodes(&mut listing, nodes, is_by_position)?;
         }
         if let Some(latency) = description.latency {
-            let values = self.array(latency, "latency", folder)?.matrix_or_column();
+            let values = self
+                .load(StatedMatrix::Array(latency), "latency", folder)?
+                .sparse();
             listing
                 .add_latency(&values)
                 .map_err(|error| error.at("graph.latency"))?;

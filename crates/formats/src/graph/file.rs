@@ -8,6 +8,7 @@ use super::layout::Layout;
 use super::listing::Listing;
 use super::{adjacency_list, array, foreign, gml, graphml, json, text_table};
 use crate::arrays::file::is_binary;
+use crate::arrays::item::Arrays;
 use crate::arrays::{matrix_market, octave};
 use crate::number::Domain;
 use crate::reader::{Reader, gunzip, inner_extension};
@@ -52,7 +53,8 @@ impl Reader {
         } else if start.starts_with('{') {
             json::parse_object(&text)
         } else if matrix_market::recognises(start) {
-            array::matrix_market(start, stated, path)
+            let matrix = matrix_market::parse(start, Domain::Finite)?;
+            self.graph_in_arrays(Arrays::from([(String::new(), matrix)]), stated, path)
         } else if octave::recognises(&text) {
             self.graph_in_arrays(octave::read(&text)?, stated, path)
         } else if extension == "gml" || gml::recognises(&text) {

@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use cabra_model::{Error, Matrix, Network, NetworkBuilder, Result, limits, text};
+use cabra_model::internal::SparseExt;
+use cabra_model::{Error, Network, NetworkBuilder, Result, SparseMatrix, limits, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -231,16 +232,21 @@ impl Listing {
 
     /// Takes an array as an attribute, if it is a matrix over the nodes or has a number for each
     /// link.
-    pub fn add_attribute(&mut self, name: &str, values: &Matrix) {
+    pub fn add_attribute(
+        &mut self,
+        name: &str,
+        shape: (usize, usize),
+        entry: impl Fn(usize, usize) -> f64,
+    ) {
         let position = self.positions();
         let count = self.links.len();
-        let is_matrix = values.shape() == (position.len(), position.len());
-        let is_list = [(count, 1), (1, count)].contains(&values.shape());
+        let is_matrix = shape == (position.len(), position.len());
+        let is_list = [(count, 1), (1, count)].contains(&shape);
         for (at, link) in self.links.iter_mut().enumerate() {
             let ends = link.ends.each_ref().map(|end| position.get(end));
             if is_matrix && let [Some(&from), Some(&to)] = ends {
                 // A matrix may fill only one triangle, so a zero yields to the mirrored entry.
-                let mut both_ways = vec![values[(from, to)], values[(to, from)]];
+                let mut both_ways = vec![entry(from, to), entry(to, from)];
                 if both_ways != [0.0; 2] {
                     both_ways.retain(|&value| value != 0.0);
                 }
@@ -249,18 +255,24 @@ impl Listing {
                     .extend(both_ways.into_iter().map(|value| (name.into(), value)));
             } else if is_list {
                 link.attributes.retain(|(other, _)| other != name);
-                link.attributes.push((name.into(), values[at]));
+                let value = if shape.0 == 1 {
+                    entry(0, at)
+                } else {
+                    entry(at, 0)
+                };
+                link.attributes.push((name.into(), value));
             }
         }
     }
 
     /// Sets the latency of the links that have none of their own.
-    pub fn add_latency(&mut self, values: &Matrix) -> Result<()> {
+    pub fn add_latency(&mut self, values: &SparseMatrix) -> Result<()> {
         let position = self.positions();
         let n = position.len();
         let count = self.links.len();
-        let is_matrix = values.shape() == (n, n) && *values == values.transpose();
-        if !is_matrix && values.len() != 1 && values.shape() != (count, 1) {
+        let is_matrix = values.shape() == (n, n) && *values == values.transposed();
+        let is_one_number = values.shape() == (1, 1);
+        if !is_matrix && !is_one_number && values.shape() != (count, 1) {
             let message = format!(
                 "`latency` must be one number, a list of {count} for the links, \
                  or a symmetric {n} × {n} matrix"
@@ -271,11 +283,11 @@ impl Listing {
         for (at, link) in self.links.iter_mut().enumerate() {
             let stated = if is_matrix {
                 let [from, to] = link.ends.each_ref().map(|end| position.get(end));
-                from.zip(to).map(|(&from, &to)| values[(from, to)])
-            } else if values.len() == 1 {
-                Some(values[0])
+                from.zip(to).map(|(&from, &to)| values.at(from, to))
+            } else if is_one_number {
+                Some(values.at(0, 0))
             } else {
-                Some(values[at])
+                Some(values.at(at, 0))
             };
             link.latency = link.latency.or(stated);
         }

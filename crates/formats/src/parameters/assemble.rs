@@ -9,7 +9,9 @@ use super::file::{FORMAT, ParametersFile, SubvectorEntry};
 use super::optional::{drop_repeated_order, is_optional};
 use crate::array_literal::{Array, Values};
 use crate::arrays::item::{Arrays, Item, STRUCTURE};
-use crate::document;
+use crate::arrays::load::StatedMatrix;
+use crate::arrays::npz;
+use crate::document::Source;
 use crate::literal::{CountOr, Reference};
 use crate::number::whole;
 use crate::operators::{ForwardEntry, ResolventEntry};
@@ -35,6 +37,11 @@ fn split_name(name: &str) -> Option<(char, usize)> {
     Some((letter, digits.parse().ok()?))
 }
 
+/// Whether an array of this name is one of a subvector's matrices.
+pub fn is_matrix(name: &str) -> bool {
+    split_name(name).is_some_and(|(letter, _)| !"IJ".contains(letter))
+}
+
 /// Whether an array of this name is part of the parameters.
 pub fn is_needed(name: &str) -> bool {
     split_name(name).is_some() || STEP_ARRAYS.contains(&name)
@@ -56,14 +63,17 @@ struct IndexSets {
 impl Reader {
     pub(super) fn assemble(&mut self, mut arrays: Arrays) -> Result<ParametersFile> {
         let structure: Option<ParametersFile> = match arrays.remove(STRUCTURE) {
-            Some(Item::Text(text)) => {
-                Some(document::parse(&text, FORMAT).map_err(|error| error.at(STRUCTURE))?)
-            }
+            Some(Item::Text(text)) => Some(
+                Source::Text(&text)
+                    .parse(FORMAT)
+                    .map_err(|error| error.at(STRUCTURE))?,
+            ),
             _ => None,
         };
         let is_export = structure.is_some();
         let mut file = structure.unwrap_or_default();
 
+        npz::join_sparse_parts(&mut arrays, is_matrix);
         let (needed, mut others): (Arrays, Arrays) =
             arrays.into_iter().partition(|(name, _)| is_needed(name));
         let count = count_subvectors(&needed, &others)?;
@@ -124,7 +134,6 @@ impl Reader {
                 .with_help("number the subvectors from 1, and give each a Z"));
         }
         let entry = &mut entries[k - 1];
-        let matrix = self.matrix(name, item)?;
         let slot = match letter {
             'Z' => &mut entry.Z,
             'W' => &mut entry.W,
@@ -134,7 +143,7 @@ impl Reader {
             _ => {
                 let set = IndexSet {
                     subvector: k,
-                    operators: matrix.as_slice().to_vec(),
+                    operators: self.matrix(name, item)?.as_slice().to_vec(),
                 };
                 if letter == 'I' {
                     sets.resolvents.push(set);
@@ -148,7 +157,7 @@ impl Reader {
             let message = format!("subvector {k} has its {letter} under two names");
             return Err(Error::input(message).with_help("keep one of the two"));
         }
-        *slot = Some(Array::Inline(Values::undirected(matrix)));
+        *slot = Some(StatedMatrix::Loaded(self.load_item(name, item)?));
         Ok(())
     }
 }

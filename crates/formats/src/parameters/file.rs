@@ -5,6 +5,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::array_literal::Array;
+use crate::arrays::load::StatedMatrix;
 use crate::graph::GraphEntry;
 use crate::literal::{Bound, CountOr, Name, Number, filled};
 use crate::operators::{ClassName, ForwardEntry, ResolventEntry};
@@ -40,18 +41,21 @@ pub struct ParametersFile {
     pub graph: Option<GraphEntry>,
     pub subvectors: Option<Vec<SubvectorEntry>>,
     // The short form has one subvector's matrices at the top.
-    pub Z: Option<Array>,
+    pub Z: Option<StatedMatrix>,
     #[serde(default, deserialize_with = "filled")]
-    pub W: Option<Array>,
-    pub K: Option<Array>,
-    pub Q: Option<Array>,
-    pub M: Option<Array>,
+    pub W: Option<StatedMatrix>,
+    pub K: Option<StatedMatrix>,
+    pub Q: Option<StatedMatrix>,
+    pub M: Option<StatedMatrix>,
     #[serde(default, deserialize_with = "filled")]
     pub beta: Option<Array>,
     pub cutoff: Option<Array>,
     /// The matrices that an export computed from the others. They are not read.
     #[serde(default)]
     pub derived: Vec<String>,
+    /// In an export's structure, it tells a folder's reader that the CSV files hold triplets.
+    #[serde(rename = "sparse")]
+    _sparse: Option<bool>,
     #[serde(rename = "lifted")]
     _lifted: Option<IgnoredAny>,
 }
@@ -65,12 +69,12 @@ pub struct ParametersFile {
 #[allow(non_snake_case)]
 pub struct SubvectorEntry {
     pub name: Option<Name>,
-    pub Z: Option<Array>,
+    pub Z: Option<StatedMatrix>,
     #[serde(default, deserialize_with = "filled")]
-    pub W: Option<Array>,
-    pub K: Option<Array>,
-    pub Q: Option<Array>,
-    pub M: Option<Array>,
+    pub W: Option<StatedMatrix>,
+    pub K: Option<StatedMatrix>,
+    pub Q: Option<StatedMatrix>,
+    pub M: Option<StatedMatrix>,
     // An export adds the remaining keys. They are allowed, but not read.
     #[serde(rename = "D")]
     _d: Option<IgnoredAny>,

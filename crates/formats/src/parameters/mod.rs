@@ -1,10 +1,12 @@
 //! Reads parameters, as the tool writes them and as people do.
 //!
 //! Every source first becomes the `ParametersFile` of `file`: a document directly, and named arrays
-//! through `assemble` and `optional`. Then `read` fills in the defaults and builds the parameters.
+//! through `assemble` and `optional`. Then `read` fills in the defaults and builds the parameters,
+//! with each subvector's from `matrices`.
 
 mod assemble;
 pub mod file;
 mod folder;
+mod matrices;
 mod optional;
 mod read;

@@ -8,6 +8,7 @@ use cabra_model::text;
 use super::file::ParametersFile;
 use crate::array_literal::{Array, Values};
 use crate::arrays::item::{Arrays, Item};
+use crate::arrays::load::{Loaded, StatedMatrix};
 use crate::literal::{CountOr, Number};
 use crate::reader::Reader;
 
@@ -88,7 +89,8 @@ fn count_resolvents(file: &ParametersFile) -> usize {
     }
     let first = file.subvectors.iter().flatten().next();
     match first.and_then(|entry| entry.Z.as_ref()) {
-        Some(Array::Inline(Values::Matrix(z))) => z.nrows(),
+        Some(StatedMatrix::Loaded(Loaded::Dense(Values::Matrix(z)))) => z.nrows(),
+        Some(StatedMatrix::Loaded(Loaded::Sparse(z))) => z.rows(),
         _ => 0,
     }
 }

@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use cabra_model::internal::MatricesExt;
-use cabra_model::{Error, ErrorKind, Matrices, Matrix, Parameters, Result, limits};
+use cabra_model::{Error, ErrorKind, Parameters, Result, limits};
 
-use super::file::{FORMAT, ParametersFile, SubvectorEntry};
+use super::file::{FORMAT, ParametersFile};
 use super::optional::is_permutation;
 use crate::array_literal::{Array, Values};
 use crate::arrays::file::is_array_file;
-use crate::document::{self, each};
+use crate::document::{self, Source, Value, each};
 use crate::literal::{CountOr, Name, Number, Reference};
 use crate::number::{Domain, whole};
 use crate::operators::{Defaults, ForwardEntry, Operators, ResolventEntry, name_or_default};
@@ -47,12 +46,12 @@ impl Reader {
             return self.assemble(arrays);
         }
         let text = self.decode(bytes, path)?;
-        let file = document::parse(&text, FORMAT);
-        if file.is_err() && is_spec(&text) {
-            return Err(Error::input("this is a spec, but parameters are needed")
-                .with_help("`design` turns it into parameters"));
-        }
-        file
+        parse(Source::Text(&text))
+    }
+
+    /// Reads parameters from a program's values, with paths relative to the working folder.
+    pub fn parameters_value(&mut self, value: &Value) -> Result<Parameters> {
+        self.build(parse(Source::Value(value))?, Path::new(""))
     }
 
     /// Loads the files that `file` names, relative to `folder`, and fills in its defaults.
@@ -77,7 +76,7 @@ impl Reader {
         };
 
         // Without lists of operators, all use the first subvector, so its K tells their counts.
-        let (m, n) = matrices[0].k().shape();
+        let (m, n) = matrices[0].sparse_k().shape();
         let resolvents = file.resolvents.unwrap_or(CountOr::Count(n));
         let forwards = file.forwards.unwrap_or(CountOr::Count(m));
         limits::OPERATORS.check(resolvents.len().max(forwards.len()))?;
@@ -140,45 +139,15 @@ impl Reader {
             .at(key)
             .with_help("give one value for each row of K, or one for all"))
     }
+}
 
-    /// One subvector's matrices. An empty one counts as left out.
-    fn matrices(&mut self, entry: SubvectorEntry, folder: &Path) -> Result<Matrices> {
-        let mut load = |array: Option<Array>, name: &str, orient: fn(Values) -> Matrix| {
-            let Some(array) = array else {
-                return Ok(None);
-            };
-            let matrix = orient(self.array(array, name, folder)?);
-            Ok::<_, Error>(Some(matrix).filter(|matrix| !matrix.is_empty()))
-        };
-        let Some(z) = load(entry.Z, "Z", Values::matrix_or_row)? else {
-            return Err(Error::input("`Z` is missing or empty"));
-        };
-        let w = load(entry.W, "W", Values::matrix_or_row)?;
-        let m = load(entry.M, "M", Values::matrix_or_row)?;
-        let n = z.nrows();
-        limits::ORDER.check(n)?;
-        let k = load(entry.K, "K", Values::matrix_or_row)?;
-        let q = load(entry.Q, "Q", Values::matrix_or_column)?;
-        if k.is_some() != q.is_some() {
-            return Err(Error::input("K and Q must both be given, or neither")
-                .with_help("K says what a forward step reads, and Q where it writes"));
-        }
-        let k = k.unwrap_or_else(|| Matrix::zeros(0, n));
-        let q = q.unwrap_or_else(|| Matrix::zeros(n, 0));
-        if z.is_square() && k.nrows() == n && k.ncols() != n {
-            return Err(looks_transposed("K", &k));
-        }
-        if z.is_square() && q.ncols() == n && q.nrows() != n {
-            return Err(looks_transposed("Q", &q));
-        }
-        let in_place_of_w = w.is_none();
-        let w = w.unwrap_or_else(|| z.clone());
-        let matrices = Matrices::new(z, w, k, q)?;
-        match m {
-            Some(m) => matrices.with_m(m, in_place_of_w),
-            None => Ok(matrices),
-        }
+fn parse(source: Source) -> Result<ParametersFile> {
+    let file = source.parse(FORMAT);
+    if file.is_err() && is_spec(source) {
+        return Err(Error::input("this is a spec, but parameters are needed")
+            .with_help("`design` turns it into parameters"));
     }
+    file
 }
 
 fn set_positions(resolvents: &mut [ResolventEntry], order: Values) -> Result<()> {
@@ -245,13 +214,4 @@ fn as_malformed(error: Error) -> Error {
         return Error::input(error.message()).with_help("check `uses`");
     }
     error
-}
-
-fn looks_transposed(name: &str, matrix: &Matrix) -> Error {
-    let (rows, columns) = matrix.shape();
-    let message = format!(
-        "{name} looks transposed: it is {rows} × {columns}, but must be {columns} × {rows}"
-    );
-    Error::input(message)
-        .with_help("transpose it: K has a row for each forward step, and Q a column")
 }

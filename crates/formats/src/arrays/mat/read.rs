@@ -180,12 +180,6 @@ impl<'a> Elements<'a> {
 
     /// Data of any numeric type as doubles. MATLAB stores them in the narrowest that holds them.
     fn widen(&self, kind: u32, data: &[u8]) -> Option<Vec<f64>> {
-        let least_width = if kind == codes::DOUBLE {
-            size_of::<f64>()
-        } else {
-            1
-        };
-        limits::ENTRIES.check(data.len() / least_width).ok()?;
         macro_rules! widened {
             ($number:ty) => {{
                 let read = if self.big_endian {
@@ -194,6 +188,7 @@ impl<'a> Elements<'a> {
                     <$number>::from_le_bytes
                 };
                 let (numbers, _) = data.as_chunks();
+                limits::ENTRIES.check(numbers.len()).ok()?;
                 numbers.iter().map(|&bytes| read(bytes) as f64).collect()
             }};
         }
