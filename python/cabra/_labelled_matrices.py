@@ -97,7 +97,8 @@ def _arranged(
                 )
                 if sorted(texts) != sorted(forward_order) or len(set(texts)) < len(texts):
                     raise InputError(f"{what} must have the labels {', '.join(forward_order)} for its forward steps")
-                positions = [texts.index(text) for text in forward_order]
+                position_of = {text: at for at, text in enumerate(texts)}
+                positions = [position_of[text] for text in forward_order]
             else:
                 continue
             if sorted(positions) != list(range(len(labels))):
@@ -109,4 +110,5 @@ def _arranged(
 
 def _first_order(texts: list[str], names: list[str]) -> list[str]:
     """The forward steps' own order if these are their names, and otherwise the order given."""
-    return [name for name in names if name in texts] if set(texts) <= set(names) else texts
+    given = set(texts)
+    return [name for name in names if name in given] if given <= set(names) else texts

@@ -291,7 +291,7 @@ class Parameters:
         return hash(self._inner.to_json(sparse=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _of_json, (self._inner.to_json(sparse=False), self._nodes)
+        return _of_json, (self._inner.to_json(), self._nodes)
 
     def __repr__(self) -> str:
         counts = f"subvectors={len(self)}, resolvents={len(self.order)}, forwards={len(self.beta)}"

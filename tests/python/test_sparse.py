@@ -74,7 +74,7 @@ def test_only_the_sparse_accessor_needs_scipy(monkeypatch):
     [
         ({"resolvents": [{}, {"uses": 1}]}, "resolvents[2].uses"),
         ({"resolvents": 2, "forwards": [{"betta": 1}]}, "forwards[1]"),
-        ({"resolvents": 2, "data": {"c": np.zeros((2, 2, 2))}}, "data.c[1][1][1]"),
+        ({"resolvents": 2, "data": {"c": np.zeros((2, 2, 2))}}, "data.c[1][1]"),
         ({"resolvents": 2, "subject_to": ["diag(Z) <= 2", "diag(Y) <= 2"]}, "subject_to[2]"),
     ],
 )

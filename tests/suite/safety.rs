@@ -51,11 +51,11 @@ fn a_few_bytes_cannot_stand_for_gigabytes() {
     let folder = Folder::new();
     folder.write(
         "big.mtx",
-        "%%MatrixMarket matrix coordinate real general\n4000 4000 0\n",
+        "%%MatrixMarket matrix coordinate real general\n100000 100000 0\n",
     );
     folder.write(
         "many.yaml",
-        format!("subvectors: [{}]", ["{Z: big.mtx}"; 30].join(", ")),
+        format!("subvectors: [{}]", ["{Z: big.mtx}"; 300].join(", ")),
     );
     assert_eq!(
         cabra::read_parameters(folder.path("many.yaml"))

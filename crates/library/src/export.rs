@@ -39,7 +39,7 @@ pub fn export_warnings(
     let mut warnings = vec![];
     let report = verify_without_margins(parameters, &VerifyOptions::default())?;
     if !report.failed().is_empty() {
-        warnings.push("these parameters are not valid; `verify` says why".to_owned());
+        warnings.push("these parameters are not valid; verify them to see why".to_owned());
     } else if !report.is_valid() {
         warnings.push("these parameters could not be shown to be valid".to_owned());
     }

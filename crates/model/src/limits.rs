@@ -37,7 +37,7 @@ pub const LINKS: Limit = Limit {
     what: "links",
 };
 /// Numbers in one file, in one set of parameters, or in one expression. A dense matrix counts with
-/// all its entries, and a sparse one with its stored entries and its rows.
+/// all its entries, and a sparse one with its stored entries and its longer side.
 pub const ENTRIES: Limit = Limit {
     most: 40_000_000,
     what: "matrix entries",
@@ -47,7 +47,8 @@ pub const COORDINATES: Limit = Limit {
     most: 5_000_000,
     what: "coordinates in the lifted vectors",
 };
-/// Cells in a table of text, each of which is held as a string for a while.
+/// Cells in a table of text, each of which is held as a string for a while. It also bounds the
+/// entries of a lifted operator, and of a sparse U.
 pub const CELLS: Limit = Limit {
     most: 10_000_000,
     what: "cells in a table",

@@ -115,6 +115,7 @@ impl Parameters {
         call(py, || cabra::parse_parameters(text).map(Self))
     }
 
+    #[pyo3(signature = (sparse = false))]
     fn to_json(&self, sparse: bool) -> String {
         cabra::internal::render_parameters(&self.0, sparse)
     }

@@ -26,7 +26,7 @@ pub fn mix_up(source: Source, format: &str) -> Option<Error> {
     } else if format != "cabra-problem" && is_problem(source) {
         (
             "a problem",
-            "a problem is given to `tune` or `run` beside a spec or parameters, not in their place",
+            "give a problem beside a spec or parameters, not in their place",
         )
     } else {
         return None;

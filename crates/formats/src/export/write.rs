@@ -15,7 +15,7 @@ use crate::output::{write_file, write_folder};
 use crate::reader::{extension, io_error};
 
 /// The most bytes of sparse YAML that are written in block style. A larger file is written in the
-/// syntax of JSON, which is YAML too, and which is read ten times as fast and up to a larger size.
+/// syntax of JSON, which is YAML too, and which is read faster and up to a larger size.
 const LARGEST_BLOCK_YAML: usize = 4 << 20;
 
 /// The text of a parameter file, in JSON. Its matrices are sparse if that is asked for, or if they

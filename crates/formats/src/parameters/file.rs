@@ -101,7 +101,7 @@ impl ParametersFile {
         if !self.is_short_form() {
             if listed.is_empty() {
                 return Err(Error::input("the file has neither `Z` nor `subvectors`")
-                    .with_help("if it is a spec, `design` turns it into parameters"));
+                    .with_help("if it is a spec, design parameters from it first"));
             }
             return Ok(listed);
         }

@@ -70,8 +70,14 @@ impl Reader {
         let matrices = if is_short_form {
             vec![self.matrices(entries.remove(0), folder)?]
         } else {
+            // Even an empty sparse matrix takes memory for each row, so the rows are limited as
+            // they come.
+            let mut uses = 0;
             each("subvectors", entries, |_, entry| {
-                self.matrices(entry, folder)
+                let matrices = self.matrices(entry, folder)?;
+                uses += matrices.sparse_k().rows() + matrices.sparse_k().cols();
+                limits::USES.check(uses)?;
+                Ok(matrices)
             })?
         };
 
@@ -145,7 +151,7 @@ fn parse(source: Source) -> Result<ParametersFile> {
     let file = source.parse(FORMAT);
     if file.is_err() && is_spec(source) {
         return Err(Error::input("this is a spec, but parameters are needed")
-            .with_help("`design` turns it into parameters"));
+            .with_help("design parameters from it first"));
     }
     file
 }
