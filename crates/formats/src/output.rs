@@ -37,7 +37,7 @@ fn resolve(path: &Path) -> Result<(PathBuf, PathBuf)> {
     }
 }
 
-/// Refuses an output that [`write_file`] or [`write_folder`] could not write, and writes nothing.
+/// Refuses a file or a folder that could not be written, and writes nothing.
 pub fn check_output(path: &Path, is_folder: bool) -> Result<()> {
     let failed = |error: std::io::Error| io_error("write", path, &error);
     let (target, folder) = resolve(path)?;
