@@ -22,13 +22,25 @@ class Problem:
     float, or an array if it differs between coordinates. An object with a method `prox(x, tau)` serves too, and so
     does a dict as in a problem file. A forward step is a function of a point, an object with `grad`, or a dict.
 
+    `solution` is optional. It has a vector for each subvector, or all of them end to end. A run then reports its error,
+    and tuning need not find the solution itself.
+
     >>> Problem(2, [{"type": "l1", "weight": 1}, lambda point, step: point.clip(0, 3)], [lambda x: 2 * x - 5])
     <cabra.Problem: dimensions=2, resolvents=2, forwards=1>
     """
 
+    # A problem that was pickled without a solution finds this one.
+    solution: Any = None
+
     def __init__(
-        self, dimensions: int | Sequence[int], resolvents: Iterable[Any], forwards: Iterable[Any] = ()
+        self,
+        dimensions: int | Sequence[int],
+        resolvents: Iterable[Any],
+        forwards: Iterable[Any] = (),
+        *,
+        solution: Any = None,
     ) -> None:
+        self.solution = solution
         self.dimensions = dimensions
         self.resolvents = _listed(resolvents, "resolvents")
         self.forwards = _listed(forwards, "forwards")
@@ -72,9 +84,10 @@ def as_problem(problem: Problem | Mapping[str, Any]) -> Problem:
     if isinstance(problem, Problem):
         return problem
     if isinstance(problem, Mapping) and {"dimensions", "resolvents"} <= problem.keys():
-        if unknown := problem.keys() - {"dimensions", "resolvents", "forwards", "format", "version"}:
+        if unknown := problem.keys() - {"dimensions", "resolvents", "forwards", "solution", "format", "version"}:
             raise InputError(f"a problem has no key `{min(map(str, unknown))}`")
-        return Problem(problem["dimensions"], problem["resolvents"], problem.get("forwards") or ())
+        forwards = problem.get("forwards") or ()
+        return Problem(problem["dimensions"], problem["resolvents"], forwards, solution=problem.get("solution"))
     mend = "give a `cabra.Problem`, a dict with `dimensions` and `resolvents`, or a path"
     raise InputError(f"this {type(problem).__name__} is not a problem", help=mend)
 
@@ -98,6 +111,7 @@ def to_native(given: ProblemLike) -> _native.Problem:
         "dimensions": problem.dimensions,
         "resolvents": [NO_RESOLVENT if i in own_resolvents else a for i, a in enumerate(problem.resolvents)],
         "forwards": [NO_FORWARD if j in own_forwards else b for j, b in enumerate(problem.forwards)],
+        "solution": problem.solution,
     }
     native, notes = _native.Problem.parse(as_document(document), own_resolvents, own_forwards)
     warn(notes)

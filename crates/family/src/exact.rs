@@ -12,7 +12,7 @@ const MARGIN: f64 = 1e-6;
 /// Z, W and alpha grow together, which changes no iterate.
 pub fn exact(parameters: &Parameters, spec: &Spec) -> Result<Parameters> {
     let structure = parameters.structure();
-    let factor = growth_for_connectivity(parameters, spec);
+    let factor = growth_for_connectivity(parameters, spec)?;
     let mut matrices = vec![];
     for (k, x) in parameters.matrices().enumerate() {
         let [z, w] = [x.sparse_z(), x.sparse_w()].map(|x| x.mapped(|entry| entry * factor));
@@ -39,15 +39,22 @@ pub fn exact(parameters: &Parameters, spec: &Spec) -> Result<Parameters> {
 }
 
 /// The least power of two, from 1, that lifts every lambda_2(W) to what the spec states.
-fn growth_for_connectivity(parameters: &Parameters, spec: &Spec) -> f64 {
+fn growth_for_connectivity(parameters: &Parameters, spec: &Spec) -> Result<f64> {
     let mut factor = 1.0f64;
     for (k, x) in parameters.matrices().enumerate() {
         let own = spec.own_goal(k).and_then(|goal| goal.connectivity);
-        if let Some(stated) = own.or(spec.goal().connectivity)
-            && let Some(values) = spectrum::eigenvalues_on_complement(x.w())
-        {
-            factor = factor.max(stated * (1.0 + MARGIN) / values[0]);
-        }
+        let Some(stated) = own.or(spec.goal().connectivity).filter(|&c| c > 0.0) else {
+            continue;
+        };
+        let w = x.sparse_w();
+        let lambda_2 = spectrum::extremes(w).and_then(|found| found.lambda_2);
+        let Some(lambda_2) = lambda_2.or_else(|| spectrum::patient_lambda_2(w)) else {
+            return Err(
+                Error::solver("lambda_2(W) of the result could not be found")
+                    .with_help("leave out `connectivity`, which changes no iterate here"),
+            );
+        };
+        factor = factor.max(stated * (1.0 + MARGIN) / lambda_2);
     }
-    factor.log2().ceil().exp2()
+    Ok(factor.log2().ceil().exp2())
 }

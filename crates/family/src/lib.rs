@@ -9,7 +9,6 @@
 //! | `starts` | first values for the variables, from closed forms and from SDPs |
 //! | `exact` | from a member to parameters that are exactly valid |
 
-pub mod effort;
 mod exact;
 mod family;
 mod plan;

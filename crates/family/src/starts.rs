@@ -4,12 +4,12 @@
 //! or an SDP, and in each subvector a scale that makes the mean of its diagonal a few times the mean
 //! curvature there.
 
-use cabra_design::{DesignOptions, design};
-use cabra_model::Copies;
+use cabra_design::{DesignOptions, design, estimated_seconds};
+use cabra_model::internal::SparseExt;
 use cabra_model::vectors::{geometric_mean, mean};
-use cabra_model::{Goal, Matrix, Network, Observer, Resolvent, Result, Spec, Structure};
+use cabra_model::{Copies, Goal, Network, Observer, Resolvent, Result, Spec, Structure};
 
-use crate::family::{Family, Variables};
+use crate::family::{Family, Link, Variables};
 
 /// The mean diagonal over the mean curvature. On sparse networks the best is from 2 to 10.
 const DIAGONAL_OVER_CURVATURE: f64 = 3.0;
@@ -33,7 +33,7 @@ pub fn by_curvature(family: &Family, copies: &Copies, curvatures: &[f64]) -> Var
 /// Each link by its two ends' curvatures: the first step of Sinkhorn's scaling to them.
 pub fn by_ends(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
     let targets = targets(family, copies, curvatures);
-    let weight = |link: &crate::family::Link| {
+    let weight = |link: &Link| {
         let own = &targets[link.subvector];
         (own[link.rows.0] * own[link.rows.1]).sqrt()
     };
@@ -43,6 +43,13 @@ pub fn by_ends(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variable
         curvatures,
         &family.links.iter().map(weight).collect::<Vec<_>>(),
     )
+}
+
+/// Roughly the seconds that [`designed`] takes.
+pub fn seconds_to_design(family: &Family) -> Result<f64> {
+    const DESIGNS: f64 = 3.0;
+
+    Ok(DESIGNS * estimated_seconds(&links_alone(family)?, None))
 }
 
 /// The designs for the least resistance, the least trace, and the paper's diagonal scaling with the
@@ -83,12 +90,15 @@ pub fn designed(
         let found = design(&spec, &options);
         options.observer.check()?;
         if let Ok(found) = found {
-            let w: Vec<&Matrix> = found.parameters.matrices().map(|x| x.w()).collect();
-            let weights: Vec<f64> = family
-                .links
-                .iter()
-                .map(|link| -w[link.subvector][link.rows])
-                .collect();
+            let weight = |link: &Link| {
+                let (a, b) = link.rows;
+                -found
+                    .parameters
+                    .subvector(link.subvector)
+                    .sparse_w()
+                    .at(a, b)
+            };
+            let weights: Vec<f64> = family.links.iter().map(weight).collect();
             starts.push(shaped(family, copies, curvatures, &weights));
         }
     }

@@ -6,7 +6,7 @@ use cabra_model::{Error, Matrix, Result, limits, text};
 use serde::{Deserialize, Deserializer};
 
 use crate::any::{Any, ScalarOrList, read_any};
-use crate::array_literal::{Array, Values};
+use crate::array_literal::{Array, Item, Values, array_or};
 use crate::document::{self, Source, Value, each};
 use crate::literal::Number;
 use crate::number;
@@ -36,6 +36,8 @@ pub struct Description {
     pub resolvents: Vec<Operator>,
     /// The forward steps, in order.
     pub forwards: Vec<Operator>,
+    /// The stated solution: a vector for each subvector, or one with all of them end to end.
+    pub solution: Option<Vec<Vec<f64>>>,
 }
 
 #[derive(Deserialize)]
@@ -49,6 +51,24 @@ struct ProblemFile {
     dimensions: Array,
     resolvents: Vec<OperatorEntry>,
     forwards: Option<Vec<OperatorEntry>>,
+    solution: Option<Solution>,
+}
+
+/// The parts of a solution. Unlike the rows of a matrix, they may differ in length.
+struct Solution(Vec<Array>);
+
+impl<'de> Deserialize<'de> for Solution {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let expected = "a list of numbers, a list for each subvector, or a file's path";
+        read_any(deserializer, expected, |value: ScalarOrList<Array>| {
+            let single: ScalarOrList<Item<false>> = match value {
+                Any::List(parts) => return Ok(Some(Self(parts))),
+                Any::Number(x) => Any::Number(x),
+                Any::Text(text) => Any::Text(text),
+            };
+            array_or(single, |never| match never {}, |array| Self(vec![array])).map(Some)
+        })
+    }
 }
 
 #[derive(Deserialize)]
@@ -166,11 +186,24 @@ impl Reader {
         let dimensions = self.dimensions(file.dimensions, folder)?;
         let resolvents = self.operators("resolvents", file.resolvents, folder)?;
         let forwards = self.operators("forwards", file.forwards.unwrap_or_default(), folder)?;
+        let solution = file.solution.map(|parts| self.solution(parts, folder));
         Ok(Description {
             dimensions,
             resolvents,
             forwards,
+            solution: solution.transpose()?,
         })
+    }
+
+    fn solution(&mut self, Solution(arrays): Solution, folder: &Path) -> Result<Vec<Vec<f64>>> {
+        let mut parts = vec![];
+        for array in arrays {
+            parts.push(row_by_row(
+                self.array(array, "solution", folder)?.matrix_or_row(),
+            ));
+        }
+        let is_flat = parts.iter().all(|part| part.len() == 1);
+        Ok(if is_flat { vec![parts.concat()] } else { parts })
     }
 
     fn dimensions(&mut self, array: Array, folder: &Path) -> Result<Vec<usize>> {

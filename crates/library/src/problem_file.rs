@@ -34,6 +34,9 @@ impl ProblemFile {
         if let Some(file) = self.file() {
             problem.set_file(file);
         }
+        if let Some(solution) = self.solution() {
+            problem.set_solution(solution.to_vec());
+        }
         for operator in self.resolvents()? {
             problem.add_resolvent(operator);
         }
@@ -46,6 +49,11 @@ impl ProblemFile {
     /// One dimension for each subvector, or one for all.
     pub fn dimensions(&self) -> &[usize] {
         &self.description.dimensions
+    }
+
+    /// The solution that the file states: a vector for each subvector, or one with all of them.
+    pub fn solution(&self) -> Option<&[Vec<f64>]> {
+        self.description.solution.as_deref()
     }
 
     /// The resolvents' operators by themselves, to be mixed with your own.

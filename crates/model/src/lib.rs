@@ -34,8 +34,8 @@ pub mod text;
 pub mod vectors;
 pub mod wiring;
 
-pub use components::{DisjointSets, components};
 pub use allowed::Allowed;
+pub use components::{DisjointSets, components};
 pub use copies::Copies;
 pub use dense::Matrix;
 pub use error::{Error, ErrorKind, Result};

@@ -106,6 +106,9 @@ impl Problem {
             return self.file.problem();
         }
         let mut problem = cabra::Problem::new(self.file.dimensions());
+        if let Some(solution) = self.file.solution() {
+            problem.set_solution(solution.to_vec());
+        }
         for operator in self.all_resolvents()? {
             problem.add_resolvent(operator);
         }

@@ -5,7 +5,6 @@
 //! the gradient, and adds the design that is nearest to where that step ends.
 
 use cabra_design::DesignOptions;
-use cabra_family::effort;
 use cabra_family::{Topology, Weights};
 use cabra_model::Copies;
 use cabra_model::internal::SpecExt;
@@ -154,7 +153,7 @@ struct Search<'a> {
 fn seconds_of_a_round(spec: &Spec, structure: &Structure) -> f64 {
     const DEFAULT_DESIGNS: f64 = 5.0;
 
-    DEFAULT_DESIGNS * effort::of_default_design(structure, spec.block_of())
+    DEFAULT_DESIGNS * cabra_design::estimated_seconds(structure, spec.block_of())
 }
 
 /// Whether the least number of rounds fits in the time for all of them.

@@ -8,7 +8,7 @@ use cabra_model::{Result, Spec, Structure};
 
 use super::Plan;
 use super::cut::between_sides;
-use super::pairs::Pairs;
+use super::pairs::{self, Pairs};
 use crate::random::Random;
 
 /// The random cuts that are tried with all the links, and with each cheaper set of them.
@@ -21,6 +21,7 @@ const MOST_STEPS: usize = 3;
 
 /// The spec's order with every link. `None` if the links that Z and W share are not connected.
 pub fn plain(spec: &Spec) -> Result<Option<Plan>> {
+    pairs::check_count(spec.structure(), spec.block_of())?;
     let pairs = Pairs::new(spec.structure(), spec.block_of());
     let structure = place_forwards(spec.structure(), spec.block_of())?;
     let is_connected = pairs.reconnect(&mut vec![true; pairs.ends.len()]);

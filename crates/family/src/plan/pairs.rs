@@ -4,10 +4,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cabra_model::internal::StructureExt;
-use cabra_model::{DisjointSets, Pattern, Structure};
+use cabra_model::{Allowed, DisjointSets, Error, ErrorKind, Pattern, Result, Structure};
 
 /// Where all may talk, a subvector with more resolvents than this uses only some of the pairs.
 const LARGEST_COMPLETE: usize = 64;
+/// The most links, and pairs of a forward step and a resolvent, that a search can choose among.
+const MOST_CHOICES: usize = 20_000_000;
 
 pub struct Pairs {
     /// Each is (a, b) with a < b. The cheapest come first.
@@ -105,13 +107,34 @@ impl Group {
     }
 }
 
+/// Refuses a structure that leaves too many links open even to list them.
+pub fn check_count(structure: &Structure, block_of: Option<&[usize]>) -> Result<()> {
+    for k in 0..structure.subvectors().len() {
+        let allowed = Allowed::new(structure, block_of, k);
+        let is_listed = !is_thinned(structure, block_of, k);
+        let links = allowed.link_count() * usize::from(is_listed);
+        if links.saturating_add(allowed.step_entry_count()) > MOST_CHOICES {
+            let message = "too many operators may talk to each other to search among their links";
+            return Err(Error::new(ErrorKind::Limit, message).with_help(
+                "state a sparse `graph`, or `method: laplacian`, which leaves only the steps open",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Whether all of subvector `k`'s resolvents may talk, and only some of their pairs are used.
+fn is_thinned(structure: &Structure, block_of: Option<&[usize]>, k: usize) -> bool {
+    let is_large = structure.resolvents_of(k).len() > LARGEST_COMPLETE;
+    is_large && structure.network().is_none() && block_of.is_none()
+}
+
 /// Subvector `k`'s allowed links, as rows.
 fn allowed(structure: &Structure, block_of: Option<&[usize]>, k: usize) -> Vec<(usize, usize)> {
-    let n = structure.resolvents_of(k).len();
-    if structure.network().is_none() && block_of.is_none() && n > LARGEST_COMPLETE {
-        return expander(n);
+    if is_thinned(structure, block_of, k) {
+        return expander(structure.resolvents_of(k).len());
     }
-    let Pattern { mut z, w, .. } = Pattern::new(structure, block_of, k);
+    let Pattern { mut z, w, .. } = Allowed::new(structure, block_of, k).links();
     z.retain(|link| w.binary_search(link).is_ok());
     z
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use cabra_model::Pattern;
+use cabra_model::{Allowed, Pattern};
 
 use super::Plan;
 use super::pairs::latency;
@@ -25,8 +25,8 @@ pub fn routes(plan: &Plan, k: usize, links: &[(usize, usize)]) -> Vec<Vec<Route>
     if steps.is_empty() {
         return vec![];
     }
-    let pattern = Pattern::new(structure, None, k);
     let users = structure.resolvents_of(k);
+    let pattern = Allowed::new(structure, None, k).with_steps(Pattern::empty(users.len()));
     let mut links_at = vec![vec![]; pattern.n];
     for (at, &(a, b)) in links.iter().enumerate() {
         links_at[a].push((b, at));

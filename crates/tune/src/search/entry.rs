@@ -1,8 +1,8 @@
 //! The two ways in: from a spec, and from matrices that stay as they are.
 
-use cabra_design::{DesignOptions, design, rescale};
+use cabra_design::{DesignOptions, design, estimated_seconds, rescale};
 use cabra_family::random::Random;
-use cabra_family::{Family, Plan, candidates, effort, exact, starts};
+use cabra_family::{Family, Plan, candidates, exact, starts};
 use cabra_model::internal::SpecExt;
 use cabra_model::text::{self, number};
 use cabra_model::{Copies, ErrorKind, Goal, Method, Order, Parameters, Result, Spec, Structure};
@@ -167,7 +167,7 @@ fn tune_all(
     clock: &Clock,
 ) -> Result<Tuning> {
     let copies = &Copies::new(spec.structure());
-    let seconds = effort::of_default_design(&plain.structure, spec.block_of());
+    let seconds = estimated_seconds(&plain.structure, spec.block_of());
     let families = families(spec, plain, copies, options.seed)?;
     let baseline = &families[0];
     let quickest = match options.aim {

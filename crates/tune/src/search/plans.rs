@@ -2,7 +2,7 @@
 //! one.
 
 use cabra_family::starts::{self, FIRST_RELAXATION};
-use cabra_family::{Family, Variables, effort};
+use cabra_family::{Family, Variables};
 use cabra_model::Result;
 use cabra_model::internal::SparseExt;
 use cabra_model::vectors::{mean, within};
@@ -39,8 +39,6 @@ const WITH_GRADIENT: f64 = 3.0;
 const WITH_SLOW_PROBLEMS: f64 = 1.6;
 /// The SDPs that give starts are solved only if they take about this many seconds together.
 const SECONDS_FOR_STARTS: f64 = 4.0;
-/// The SDPs that give one plan its starts.
-const DESIGNS_FOR_EACH_PLAN: f64 = 3.0;
 /// The design with the least worst-case factor is a start only if it takes about this many seconds.
 const SECONDS_FOR_A_RATE: f64 = 1.5;
 
@@ -165,7 +163,7 @@ fn try_designed_starts(searcher: &mut Searcher, contenders: &mut [Contender]) ->
     let mut seconds = 0.0;
     for contender in contenders {
         let family = contender.family;
-        seconds += DESIGNS_FOR_EACH_PLAN * effort::on_links(&family.plan);
+        seconds += starts::seconds_to_design(family)?;
         if seconds > SECONDS_FOR_STARTS {
             break;
         }
