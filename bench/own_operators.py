@@ -25,9 +25,9 @@ FEW_CALLS = 200
 # The values of alpha that a user might try, each with one run of uniform weights.
 GRID = [10.0**power for power in range(-5, 3)]
 SEEDED_PROBLEMS = 50
-# A claim is checked by a run of this many times the sweeps claimed, and at least the second number.
-CHECKED_FOR = (4, 200)
-LONGEST_CHECK = 40_000
+# A claim is checked by a run of this many times the sweeps claimed, and of SHORTEST_CHECK more.
+CHECKED_FOR = 2.5
+SHORTEST_CHECK = 200
 
 
 def as_resolvent(operator: Document) -> Prox:
@@ -146,7 +146,7 @@ def claims(seed: int) -> None:
                 refused += 1
                 continue
             claim = tuning.trials["tuned"]
-            most = min(max(int(CHECKED_FOR[0] * claim.sweeps), CHECKED_FOR[1]), LONGEST_CHECK)
+            most = int(CHECKED_FOR * claim.sweeps) + SHORTEST_CHECK
             counts.append(sweeps_to_stay(tuning.parameters, resolvents, solution, most))
             ratios.append(claim.sweeps / counts[-1])
             estimates += claim.estimated

@@ -19,6 +19,8 @@ use crate::simulate::sweeper::Sweeper;
 const AT_REST: f64 = 1e-3;
 /// A run's distance from the solution has stalled if the second half of the run has not halved it.
 const STALLED: f64 = 0.5;
+/// Two steps of the state are the same if they differ by this share.
+const SAME_STEP: f64 = 0.1;
 
 /// A sample, as it was given or with its operators shifted.
 #[derive(Clone)]
@@ -40,6 +42,31 @@ pub struct Case {
     pub ample_scales: Vec<f64>,
 }
 
+/// A run that may be continued.
+#[derive(Clone, Default)]
+pub struct Run {
+    /// The relative error after each sweep.
+    pub errors: Vec<f64>,
+    /// The state after the last of them. It is empty before the first.
+    state: Vec<f64>,
+    /// The state before the last of them, if the run was cut short.
+    earlier_state: Vec<f64>,
+}
+
+impl Run {
+    /// Whether these operators would have moved the state in the last sweep as it did move.
+    pub fn is_matched_by(&self, operators: &mut Operators, wiring: &Wiring) -> Result<bool> {
+        if self.earlier_state.is_empty() {
+            return Ok(false);
+        }
+        let mut sweeper = Sweeper::new(operators, &[], wiring)?;
+        sweeper.sweep.state.clone_from(&self.earlier_state);
+        sweeper.advance()?;
+        let step = distance(&self.state, &self.earlier_state);
+        Ok(distance(&sweeper.sweep.state, &self.state) <= SAME_STEP * step)
+    }
+}
+
 impl Case {
     /// Whether runs are measured by their spread, and not against a solution.
     pub fn goes_by_spread(&self, operators: &Operators) -> bool {
@@ -49,6 +76,19 @@ impl Case {
     /// Runs until the error has stayed within the tolerance, or for `most` sweeps.
     pub fn run(
         &self,
+        operators: &mut Operators,
+        wiring: &Wiring,
+        most: usize,
+        tape: Option<&mut Tape>,
+        clock: &Clock,
+    ) -> Result<Count> {
+        self.resume(&mut Run::default(), operators, wiring, most, tape, clock)
+    }
+
+    /// Continues a run likewise, for `most` sweeps more.
+    pub fn resume(
+        &self,
+        run: &mut Run,
         operators: &mut Operators,
         wiring: &Wiring,
         most: usize,
@@ -70,12 +110,20 @@ impl Case {
             self.noise_level
         };
         let mut count = Count::new(self.tolerance, level);
+        run.errors.iter().for_each(|&error| count.push(error));
+        let end = run.errors.len() + most;
         let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
+        if !run.state.is_empty() {
+            sweeper.sweep.state.clone_from(&run.state);
+        }
         if let Some(tape) = &mut tape {
             tape.clear();
         }
-        while count.errors.len() < most && !count.has_stayed() {
+        while count.errors.len() < end && !count.has_stayed() {
             clock.check()?;
+            if count.errors.len() + 1 == end {
+                run.earlier_state.clone_from(&sweeper.sweep.state);
+            }
             sweeper.advance()?;
             if let Some(tape) = &mut tape {
                 tape.record(&sweeper.sweep);
@@ -101,9 +149,15 @@ impl Case {
                 && spread(sweeper.x()) <= at_rest
             {
                 operators.has_many_solutions = true;
-                return self.run(operators, wiring, most - made, tape, clock);
+                // Calls that count are not made up for.
+                let is_counted = operators.is_counted.contains(&true) && !operators.is_modelled();
+                let most = if is_counted { end - made } else { most };
+                *run = Run::default();
+                return self.resume(run, operators, wiring, most, tape, clock);
             }
         }
+        run.errors.clone_from(&count.errors);
+        run.state = sweeper.sweep.state;
         Ok(count)
     }
 

@@ -78,22 +78,27 @@ impl Count {
         (length - length / 8).saturating_sub(1)
     }
 
-    /// The largest error toward the end of the first `length` sweeps, which passes over a dip.
-    fn error_near(&self, length: usize) -> f64 {
-        let tail = &self.errors[Self::start_of_tail(length)..length];
-        tail.iter().copied().fold(f64::EPSILON, f64::max)
+    /// The largest error toward the end of the first `length` sweeps, which passes over a dip, with
+    /// the number of its sweep.
+    fn peak_near(&self, length: usize) -> (f64, f64) {
+        let tail = Self::start_of_tail(length)..length;
+        let peak = tail.max_by(|&a, &b| self.errors[a].total_cmp(&self.errors[b]));
+        peak.map_or((0.0, 1.0), |at| {
+            ((at + 1) as f64, self.errors[at].max(f64::EPSILON))
+        })
     }
 
     /// How much the logarithm of the error fell in each sweep, in the second half of the way.
     pub fn late_pace(&self) -> f64 {
         let made = self.errors.len().min(self.before_arrival + 1);
-        let last = self.error_near(made);
+        let (last_sweep, last) = self.peak_near(made);
         // The logarithm here is -ln(error) for a small error, and stays positive for a large one.
         let overall = last.recip().ln_1p() / made as f64;
         if made < 2 {
             return overall;
         }
-        let late = (self.error_near(made - made / 2) / last).ln() / (made / 2) as f64;
+        let (middle_sweep, middle) = self.peak_near(made - made / 2);
+        let late = (middle / last).ln() / (last_sweep - middle_sweep).max(1.0);
         late.max(LEAST_SHARE_OF_PACE * overall)
     }
 
@@ -102,10 +107,12 @@ impl Count {
     pub fn sweeps(&self) -> f64 {
         let made = self.before_arrival;
         let Some(&arrived) = self.errors.get(made) else {
-            return match made {
-                0 => f64::INFINITY,
-                _ => made as f64 + (self.error_near(made) / self.tolerance).ln() / self.late_pace(),
-            };
+            if made == 0 {
+                return f64::INFINITY;
+            }
+            let (sweep, error) = self.peak_near(made);
+            let to_come = (error / self.tolerance).ln() / self.late_pace();
+            return (sweep + to_come).max(made as f64);
         };
         let before = made.checked_sub(1).map_or(1.0, |last| self.errors[last]);
         let fraction = (before / self.level).ln() / (before / arrived.max(f64::EPSILON)).ln();
@@ -134,6 +141,6 @@ mod tests {
     #[test]
     fn a_run_that_was_cut_short_is_estimated_from_its_pace() {
         let short = count((1..=40).map(|sweep| 10f64.powf(-0.05 * f64::from(sweep))));
-        assert!(!short.is_seen() && (110.0..135.0).contains(&short.sweeps()));
+        assert!(!short.is_seen() && (short.sweeps() - 120.0).abs() < 1e-9);
     }
 }

@@ -4,10 +4,11 @@
 //! sweeps than the models did, alpha and gamma are searched again on the real operators. Where there
 //! are no models, that search is all the tuning there is.
 
-use cabra_model::{Parameters, Result, Wiring};
+use cabra_model::Result;
 
+use super::attempt::{Attempt, steps_of};
 use super::grid::{self, SCAN_STEP, Thoroughness};
-use super::ranking::{Candidate, Ranking};
+use super::ranking::{Candidate, Ranking, cost};
 use super::searcher::Searcher;
 use super::steps::Steps;
 use crate::samples::count::Count;
@@ -22,6 +23,8 @@ const SHARE_OF_FIRST_RUN: f64 = 0.3;
 const SHARE_OF_SEARCH: f64 = 0.6;
 /// That search is planned for this many runs.
 const RUNS_OF_SEARCH: usize = 8;
+/// The models have misled the search if its result takes this many times their sweeps.
+const MISLED: f64 = 2.0;
 /// A run of fewer sweeps than this tells nothing.
 const SHORTEST_RUN: usize = 4;
 /// Real runs cost too much to settle the scale more finely than this, in its logarithm.
@@ -37,122 +40,140 @@ const ON_REAL_OPERATORS: Thoroughness = Thoroughness {
 pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Result<()> {
     searcher.pool.samples[0].operators.use_models(false);
     ranking.held_out = 1;
-    if let Some(best) = &mut ranking.best {
-        // Where calls are short, a figure that was seen matters more than the baselines'.
-        let left = searcher.calls.left();
-        let needed = Count::with_stay(AGREES * best.trial.sweeps).min(left as f64);
-        let needed = if best.is_measured() { needed } else { 0.0 };
-        let allowance = needed.max(SHARE_OF_THE_BEST * left as f64);
-        confirm(searcher, best, allowance as usize, true)?;
+    ranking.has_uneven_estimates = true;
+    let Some(best) = &mut ranking.best else {
+        return Ok(());
+    };
+    let expected = best.trial.sweeps;
+    let allowance = (SHARE_OF_THE_BEST * searcher.calls.left() as f64) as usize;
+    let Some(mut leader) = explored(searcher, best, allowance, true)? else {
+        return Ok(());
+    };
+
+    // Where calls are short, a figure that was seen matters more than the baselines'. But if the
+    // models have misled the search, a baseline may be the one to finish.
+    let is_in_doubt = !leader.count.has_stayed() && best.trial.sweeps > MISLED * expected;
+    let mut reserve = 0;
+    if is_in_doubt {
+        reserve = searcher.calls.left() / 2;
+    } else {
+        finish(searcher, &mut leader, best, searcher.calls.left())?;
     }
     let count = ranking.baselines.len();
+    let time = |own: &Candidate| cost(ranking.aim, own.trial.sweeps, own.trial.sweep_time);
     for (at, baseline) in ranking.baselines.iter_mut().enumerate() {
-        let allowance = searcher.calls.left() / (count - at);
-        confirm(searcher, baseline, allowance, baseline.trial.name != fixed)?;
+        let allowance = searcher.calls.left().saturating_sub(reserve) / (count - at);
+        let end = searcher.calls.made() + allowance;
+        let may_correct = baseline.trial.name != fixed;
+        let Some(mut attempt) = explored(searcher, baseline, allowance, may_correct)? else {
+            continue;
+        };
+        let left = end.saturating_sub(searcher.calls.made());
+        finish(searcher, &mut attempt, baseline, left)?;
+        if is_in_doubt && time(baseline) < time(best) {
+            (*best, leader) = (baseline.clone(), attempt);
+        }
+    }
+    finish(searcher, &mut leader, best, searcher.calls.left())?;
+    for baseline in &mut ranking.baselines {
+        if baseline.parameters == best.parameters {
+            let name = baseline.trial.name;
+            baseline.trial = best.trial.clone();
+            baseline.trial.name = name;
+        }
     }
     Ok(())
 }
 
-/// Measures one candidate with at most `allowance` calls, and corrects its steps if it may.
-fn confirm(
+/// Begins a candidate's run, and corrects its steps if it may and must. It plans for `allowance`
+/// calls, and leaves some of them for finishing. `None` if no run is worth its calls.
+fn explored(
     searcher: &mut Searcher,
     candidate: &mut Candidate,
     allowance: usize,
     may_correct: bool,
-) -> Result<()> {
-    if allowance < SHORTEST_RUN {
-        return Ok(());
-    }
+) -> Result<Option<Attempt>> {
     let end = searcher.calls.made() + allowance;
     let expected = candidate.trial.sweeps;
-    let ample = Count::with_stay(2.0 * expected);
-    let share = (SHARE_OF_FIRST_RUN * allowance as f64) as usize;
-    let may_arrive = Count::with_stay(expected) <= allowance as f64;
-    let is_exact = candidate.is_measured() && !searcher.pool.samples[0].is_approximate;
-    let most = if !may_correct || is_exact {
-        allowance
-    } else if may_arrive {
-        (ample as usize).clamp(share, allowance)
-    } else if candidate.is_measured() {
-        share
-    } else {
-        share / 2
-    };
-    let first = run(searcher, &candidate.parameters, most.max(SHORTEST_RUN))?;
-    record(searcher, candidate, &first);
-    let agrees = expected.is_finite() && first.has_stayed() && first.sweeps() <= AGREES * expected;
-    if may_correct && !agrees {
-        correct(searcher, candidate, first, end)?;
+    let has_exact_models = candidate.is_measured() && !searcher.pool.samples[0].is_approximate;
+    let cannot_arrive = Count::with_stay(expected) > searcher.calls.left() as f64;
+    if allowance < SHORTEST_RUN || (has_exact_models && cannot_arrive) {
+        return Ok(None);
     }
-    Ok(())
+
+    let share = (SHARE_OF_FIRST_RUN * allowance as f64) as usize;
+    let ample = Count::with_stay(AGREES * expected);
+    let length = if !candidate.is_measured() {
+        share / 2
+    } else if ample <= allowance as f64 {
+        share.max(ample as usize)
+    } else {
+        share
+    };
+    let parameters = candidate.parameters.clone();
+    let mut attempt = Attempt::new(searcher, parameters, length.max(SHORTEST_RUN))?;
+    attempt.record(searcher, candidate)?;
+    let agrees = expected.is_finite() && candidate.trial.sweeps <= AGREES * expected;
+    if may_correct && !agrees {
+        attempt = corrected(searcher, attempt, end.saturating_sub(searcher.calls.made()))?;
+        attempt.record(searcher, candidate)?;
+    }
+    Ok(Some(attempt))
 }
 
-/// Searches the steps with runs of one length, and gives the winner a full run. The calls made stay
-/// within `end`.
-fn correct(
+/// Continues a candidate's run for at most so many calls.
+fn finish(
     searcher: &mut Searcher,
+    attempt: &mut Attempt,
     candidate: &mut Candidate,
-    first: Count,
-    end: usize,
+    calls: usize,
 ) -> Result<()> {
-    let left = |searcher: &Searcher| end.saturating_sub(searcher.calls.made());
-    let for_search = (SHARE_OF_SEARCH * left(searcher) as f64) as usize;
-    let reserve = left(searcher) - for_search;
-    let length = first.errors.len().min(for_search / RUNS_OF_SEARCH);
+    if calls == 0 || attempt.count.has_stayed() {
+        return Ok(());
+    }
+    attempt.resume(searcher, calls)?;
+    attempt.record(searcher, candidate)
+}
 
-    let matrices = candidate.parameters.clone();
-    let steps = Steps::new(&matrices);
-    let start = steps.point(candidate.trial.alpha, candidate.trial.gamma);
-    let mut leader = (matrices.clone(), first.clone());
-    let mut least = first.cut_at(length).sweeps();
-    grid::walk((start, least), SCAN_STEP, &ON_REAL_OPERATORS, |point| {
+/// Searches the steps with runs of one length, in a share of `allowance` calls.
+fn corrected(searcher: &mut Searcher, first: Attempt, allowance: usize) -> Result<Attempt> {
+    let for_search = (SHARE_OF_SEARCH * allowance as f64) as usize;
+    let end = searcher.calls.made() + for_search;
+    let length = first.length().min(for_search / RUNS_OF_SEARCH);
+    if length < SHORTEST_RUN {
+        return Ok(first);
+    }
+
+    let steps = Steps::new(&first.parameters);
+    let (alpha, gamma) = steps_of(&first.parameters);
+    let mut least = first.count.cut_at(length).sweeps();
+    let mut leader = None;
+    let start = (steps.point(alpha, gamma), least);
+    grid::walk(start, SCAN_STEP, &ON_REAL_OPERATORS, |point| {
         let most = length.min(Count::with_stay(least.ceil()) as usize);
-        let is_affordable = length >= SHORTEST_RUN && left(searcher) >= reserve + most;
+        let is_affordable = searcher.calls.made() + most <= end;
         let Some(parameters) = is_affordable.then(|| steps.proven(point)).flatten() else {
             return Ok(f64::INFINITY);
         };
-        let count = run(searcher, &parameters, most)?;
-        let sweeps = count.sweeps();
+        let attempt = Attempt::new(searcher, parameters, most)?;
+        let sweeps = attempt.count.sweeps();
         if sweeps < least {
             least = sweeps;
-            leader = (parameters, count);
+            leader = Some(attempt);
         }
         Ok(sweeps)
     })?;
 
-    let (parameters, mut count) = leader;
-    let is_new = parameters != matrices;
-    if !count.has_stayed() && left(searcher) > count.errors.len() {
-        count = run(searcher, &parameters, left(searcher))?;
-    }
-    // Short runs can mislead, so new steps must also win over the length that both were run for.
-    let common = count.errors.len().min(first.errors.len());
-    let wins = if count.has_stayed() || first.has_stayed() {
-        count.has_stayed() && (!first.has_stayed() || count.sweeps() < first.sweeps())
-    } else {
-        count.cut_at(common).sweeps() < first.cut_at(common).sweeps()
+    // Short runs can mislead, so new steps must also win over the length of the first run.
+    let Some(mut leader) = leader else {
+        return Ok(first);
     };
-    if wins || !is_new {
-        candidate.trial.alpha = parameters.alpha().unwrap_or(f64::NAN);
-        candidate.trial.gamma = parameters.gamma().unwrap_or(f64::NAN);
-        candidate.parameters = parameters;
-        record(searcher, candidate, &count);
-    }
-    Ok(())
-}
-
-/// A run on the first held-out sample's real operators.
-fn run(searcher: &mut Searcher, parameters: &Parameters, most: usize) -> Result<Count> {
-    let [alpha, gamma] = [parameters.alpha(), parameters.gamma()].map(|step| step.unwrap_or(1.0));
-    let wiring = Wiring::new(parameters, searcher.copies, alpha, gamma);
-    let sample = &mut searcher.pool.samples[0];
-    (sample.real).run(&mut sample.operators, &wiring, most, None, searcher.clock)
-}
-
-fn record(searcher: &Searcher, candidate: &mut Candidate, count: &Count) {
-    let sample = &searcher.pool.samples[0];
-    if !count.errors.is_empty() {
-        let is_direct = !sample.real.goes_by_spread(&sample.operators);
-        candidate.record(std::slice::from_ref(count), is_direct);
-    }
+    let behind = first.length() - leader.length();
+    leader.resume(searcher, behind.min(allowance - for_search))?;
+    let rival = match leader.count.has_stayed() {
+        true => first.count.sweeps(),
+        false => first.count.cut_at(leader.length()).sweeps(),
+    };
+    let wins = leader.count.sweeps() < rival;
+    Ok(if wins { leader } else { first })
 }

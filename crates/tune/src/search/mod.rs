@@ -10,6 +10,7 @@
 //! | `ranking` | keeps the best candidate and the baselines |
 
 mod adam;
+mod attempt;
 mod confirm;
 mod descent;
 pub mod entry;

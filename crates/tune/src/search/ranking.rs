@@ -97,6 +97,8 @@ pub struct Ranking {
     pub baselines: Vec<Candidate>,
     /// How many samples the trials are measured on.
     pub held_out: usize,
+    /// Whether estimates come from runs of unequal length, some real and some on models.
+    pub has_uneven_estimates: bool,
     pub notes: Vec<String>,
 }
 
@@ -107,6 +109,7 @@ impl Ranking {
             best: None,
             baselines: vec![],
             held_out: 0,
+            has_uneven_estimates: false,
             notes,
         }
     }
@@ -130,12 +133,13 @@ impl Ranking {
     }
 
     /// The best candidate, or a baseline that was faster on the samples that are reported. An
-    /// estimate does not displace a figure that was seen.
+    /// estimate displaces only an estimate of the same kind.
     pub fn winner(&self) -> Option<&Candidate> {
         let reported = |own: &Candidate| cost(self.aim, own.trial.sweeps, own.trial.sweep_time);
         let mut winner = self.best.as_ref()?;
         for baseline in &self.baselines {
-            let is_as_sure = winner.trial.is_estimate || !baseline.trial.is_estimate;
+            let are_alike = winner.trial.is_estimate && !self.has_uneven_estimates;
+            let is_as_sure = are_alike || !baseline.trial.is_estimate;
             if is_as_sure && reported(baseline) < reported(winner) {
                 winner = baseline;
             }
