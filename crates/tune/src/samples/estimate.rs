@@ -52,6 +52,17 @@ impl Estimate {
         }
     }
 
+    /// If its error is unknown, takes it to be as many times the spread as an earlier one's was.
+    pub fn or_error_like(mut self, earlier: Option<&Self>) -> Self {
+        if let Some(earlier) = earlier.filter(|earlier| earlier.spread > 0.0)
+            && self.error.is_infinite()
+            && earlier.error.is_finite()
+        {
+            self.error = earlier.error / earlier.spread * self.spread;
+        }
+        self
+    }
+
     /// What errors are relative to. It is 0 only if the state zero solves the problem.
     pub fn size(&self) -> f64 {
         let own = largest(&self.solution);

@@ -21,6 +21,10 @@ pub const CALLS_FOR_SHAPE: usize = 5;
 const SPACING: f64 = 1e-4;
 /// The third difference of independent errors is about this many times one of them.
 const THIRD_DIFFERENCE: f64 = 4.0;
+/// One coordinate in this many may be an outlier in that difference.
+const OUTLIERS_ONE_IN: usize = 10;
+/// The largest of many errors is at most this many times the largest that is no outlier.
+const LARGEST_OVER_USUAL: f64 = 3.0;
 /// Noise below this is that of doubles, and needs no second look.
 const EXACT: f64 = 1e-11;
 /// A solver that starts from its last answer is called this far away, and then at the centre.
@@ -121,13 +125,17 @@ impl<'p, 'a> Probe<'p, 'a> {
         Ok(output)
     }
 
-    /// The largest entry of a weighted sum of outputs, each at a length along the direction.
+    /// The size of a weighted sum of outputs, each at a length along the direction. It is the
+    /// largest entry, unless that is an outlier: among many coordinates, a few always meet a kink.
     fn combination(&mut self, direction: &[f64], terms: &[(f64, f64)]) -> Result<f64> {
         let mut sum = vec![0.0; direction.len()];
         for &(length, weight) in terms {
             add_multiple(&mut sum, weight, &self.call(length, direction)?);
         }
-        Ok(largest(sum))
+        let mut sizes: Vec<f64> = sum.into_iter().map(f64::abs).collect();
+        sizes.sort_by(|a, b| b.total_cmp(a));
+        let usual = sizes[sizes.len() / OUTLIERS_ONE_IN];
+        Ok(sizes[0].min(LARGEST_OVER_USUAL * usual))
     }
 
     /// The relative error of an output.

@@ -84,6 +84,7 @@ impl Solver {
         effort: Effort,
         clock: &Clock,
     ) -> Result<Estimate> {
+        let before = start;
         let mut start = start.cloned();
         let mut left = effort.most_sweeps.max(1);
         let mut round = FIRST_ROUND;
@@ -134,7 +135,7 @@ impl Solver {
                     || left == 0
                     || (has_stalled && latest.spread < NEAR_NOISE * noise)
                 {
-                    return Ok(latest.clone());
+                    return Ok(latest.clone().or_error_like(before));
                 }
                 if effort.explores {
                     let change = scales.adapt(&first, latest, sweeper.operators, noise);

@@ -36,6 +36,9 @@ pub const SHARE_OF_TOLERANCE: f64 = 1e-3;
 const ENOUGH_FOR_A_MODEL: f64 = 1e-5;
 /// An error can be measured down to this many times that of the solution, or the noise.
 const MARGIN: f64 = 5.0;
+/// Some parameters amplify noise more. So where it hides the tolerance in any case, runs are
+/// measured only down to this many times that level.
+const FURTHER_MARGIN: f64 = 3.0;
 /// A solution with a larger relative error than this is of no use for measuring runs.
 const USELESS: f64 = 0.02;
 /// A diagonal entry of Z / alpha is ample at this many times the scale.
@@ -244,7 +247,7 @@ impl Study<'_> {
                 "the noise of {} is up to {}, which is above the tolerance of {}: no run can be \
                  relied on to reach that, so the sweeps are extrapolated from a larger error",
                 list(names),
-                rounded(largest(&noises), 1),
+                rounded(largest(&noises), 2),
                 rounded(self.tolerance, 2)
             ));
         }
@@ -257,7 +260,10 @@ impl Study<'_> {
             .filter(|size| size.is_normal())
             .unwrap_or(1.0);
         let error = estimate.error / size;
-        let noise_level = MARGIN * noise * (estimate.size_of_inputs / size).max(1.0);
+        let mut noise_level = MARGIN * noise * (estimate.size_of_inputs / size).max(1.0);
+        if noise_level > self.tolerance {
+            noise_level *= FURTHER_MARGIN;
+        }
         let subvectors = 0..self.structure.subvectors().len();
         Case {
             sample: place,
@@ -274,15 +280,20 @@ impl Study<'_> {
     fn note_if_slow(&mut self, operators: &Operators, case: &Case) {
         let reached = match case.solution {
             None => "was not solved".to_owned(),
-            Some(_) if case.level <= case.tolerance.max(case.noise_level) => return,
+            Some(_) if case.level <= case.tolerance.max(MARGIN * case.noise_level) => return,
             Some(_) => format!(
                 "was solved only to about {}",
                 rounded(case.level / MARGIN, 1)
             ),
         };
+        let cause = if operators.is_counted.contains(&true) {
+            "within its share of the calls"
+        } else {
+            "since it is slow"
+        };
         self.notes.push(format!(
-            "{} is slow, and {reached}, so the sweeps on it are estimates; state its `solution` \
-             if you know it",
+            "{} {reached} {cause}, so the sweeps on it are estimates; state its `solution` if you \
+             know it",
             operators.title()
         ));
     }

@@ -1,6 +1,7 @@
 //! A run on the real operators, which can be continued while there are calls for it.
 
 use cabra_family::Topology;
+use cabra_model::text::{count, rounded};
 use cabra_model::{Parameters, Result, Wiring};
 
 use super::ranking::Candidate;
@@ -37,6 +38,21 @@ impl Attempt {
     /// The sweeps made so far.
     pub fn length(&self) -> usize {
         self.count.errors.len()
+    }
+
+    /// How far it came, if that is short of the tolerance.
+    pub fn note_if_cut_short(&self) -> Option<String> {
+        let error = self
+            .count
+            .errors
+            .last()
+            .filter(|_| !self.count.has_stayed())?;
+        Some(format!(
+            "the calls ran out after {} of the result's run, at an error of {}; its figure is a \
+             forecast, and more calls would show the true one",
+            count(self.length(), "sweep"),
+            rounded(*error, 1)
+        ))
     }
 
     fn wiring(&self, searcher: &Searcher) -> Wiring {

@@ -75,6 +75,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         }
     }
     finish(searcher, &mut leader, best, searcher.calls.left())?;
+    ranking.notes.extend(leader.note_if_cut_short());
     for baseline in &mut ranking.baselines {
         if baseline.parameters == best.parameters {
             let name = baseline.trial.name;
