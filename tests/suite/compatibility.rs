@@ -242,3 +242,13 @@ fn a_spec_and_a_problem_may_be_of_version_2() {
     let problem = cabra::Reader::new().problem(fixtures.join("problem.yaml"));
     assert_eq!(problem.unwrap().dimensions(), [3]);
 }
+
+#[test]
+fn a_problem_keeps_its_stated_solution() {
+    let path = root().join("tests/fixtures/v1/solution/problem.yaml");
+    let file = cabra::Reader::new().problem(path).unwrap();
+    assert_eq!(file.solution().unwrap(), [vec![1.0, 2.0], vec![3.0]]);
+    let parameters = design("{subvectors: 2, resolvents: 2}").parameters;
+    let run = cabra::run(&parameters, &mut file.problem().unwrap(), &Default::default());
+    assert!(run.unwrap().error.unwrap() < 1e-6);
+}

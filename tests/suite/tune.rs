@@ -110,7 +110,13 @@ fn a_slow_link_is_left_out_unless_only_sweeps_count() {
 
 #[test]
 fn the_units_of_a_problem_hardly_change_its_sweeps() {
-    let sweeps = |factor| tune(RING, vec![parabolas(8, factor)]).trials[0].sweeps;
+    // A whole number of sweeps is too coarse, so this is where the error crosses the tolerance.
+    let sweeps = |factor| {
+        let trial = &tune(RING, vec![parabolas(8, factor)]).trials[0];
+        let last = trial.sweeps as usize - 1;
+        let [before, after] = [last - 1, last].map(|at| trial.errors[at]);
+        last as f64 + (before / 1e-6).ln() / (before / after).ln()
+    };
     let plain = sweeps(1.0);
     for factor in [1e3, 1e-6] {
         let scaled = sweeps(factor);
@@ -206,17 +212,34 @@ fn a_stated_objective_or_given_matrices_keep_their_matrices() {
 fn steps_are_tuned_for_matrices_that_are_slow_with_any_steps() {
     let lab =
         |hessian: [f64; 4], shift: [f64; 2]| Quadratic::new(matrix(2, &hessian), shift.into());
-    let mut problem = Problem::new(&[2]);
-    problem.add_resolvent(lab([10.0, 14.5, 14.5, 21.13], [2.2, 3.23]));
-    problem.add_resolvent(lab([40.0, 58.6, 58.6, 87.22], [10.1, 15.05]));
-    problem.add_resolvent(lab([15.0, 63.7, 63.7, 274.05], [20.0, 85.95]));
-    problem.add_resolvent(lab([75.0, 373.6, 373.6, 1915.38], [125.9, 648.74]));
-    problem.add_resolvent(Bounds::new(vec![0.0], vec![f64::INFINITY]));
-    problem.add_forward(lab([10.0, 53.3, 53.3, 284.93], [21.7, 116.14]));
+    let problem = || {
+        let mut problem = Problem::new(&[2]);
+        problem.add_resolvent(lab([10.0, 14.5, 14.5, 21.13], [2.2, 3.23]));
+        problem.add_resolvent(lab([40.0, 58.6, 58.6, 87.22], [10.1, 15.05]));
+        problem.add_resolvent(lab([15.0, 63.7, 63.7, 274.05], [20.0, 85.95]));
+        problem.add_resolvent(lab([75.0, 373.6, 373.6, 1915.38], [125.9, 648.74]));
+        problem.add_resolvent(Bounds::new(vec![0.0], vec![f64::INFINITY]));
+        problem.add_forward(lab([10.0, 53.3, 53.3, 284.93], [21.7, 116.14]));
+        problem
+    };
     let spec = "{graph: {shape: ring}, resolvents: 5, forwards: [{node: 5, beta: 1/295}]}";
     let designed = design(spec).parameters;
-    let tuning = cabra::tune_steps(&designed, &mut [problem], &Default::default()).unwrap();
-    assert!(5.0 * tuning.trials[0].sweeps < tuning.trials[1].sweeps);
+    let tuning = cabra::tune_steps(&designed, &mut [problem()], &Default::default()).unwrap();
+
+    let sweeps_of = |parameters: &Parameters| {
+        let mut options = RunOptions::default();
+        options.iterations = 100_000;
+        let run = cabra::run(parameters, &mut problem(), &options).unwrap();
+        run.iterations as f64
+    };
+    let on_grid = |power: i32| {
+        let alpha = 2f64.powi(-power);
+        let gamma = 0.99 * designed.gamma_limit(alpha);
+        sweeps_of(&designed.clone().with_steps(Some(alpha), Some(gamma)).unwrap())
+    };
+    let least = (0..7).map(on_grid).fold(f64::INFINITY, f64::min);
+    assert!(sweeps_of(&tuning.parameters) < 1.25 * least);
+    assert!(4.0 * tuning.trials[0].sweeps < tuning.trials[1].sweeps);
 }
 
 /// The gradient of 20 x₁² + x₂² / 4 - x₁, which does not state its constant.
@@ -324,4 +347,54 @@ fn the_same_seed_gives_the_same_file_and_no_sample_gives_a_note() {
     let again = folder.cabra(0, "tune a.json --budget 1e-9 --json").json();
     assert_eq!(again["stopped_early"], true);
     folder.cabra(2, "tune spec.yaml -o spec.yaml");
+}
+
+#[test]
+fn a_search_that_is_stopped_at_once_has_a_short_sweep_and_says_that_it_is_not_tuned() {
+    let folder = Folder::new();
+    folder.write("spec.yaml", RING);
+    let output = folder.cabra(0, "tune spec.yaml -o p.json --budget 1e-9");
+    assert_says(output.out, &["Not tuned"]);
+    let analysis = folder.cabra(0, "analyze p.json --json").json();
+    assert_eq!(analysis["schedule"]["iteration_time"], 2.0);
+}
+
+#[test]
+fn the_flags_for_calls_and_tolerance_reach_the_search() {
+    let folder = Folder::new();
+    folder.write("spec.yaml", RING);
+    let report = |flags: &str| folder.cabra(0, &format!("tune spec.yaml --json {flags}")).json();
+    let [plain, limited, rough] = ["", "--calls 150", "--tol 1e-2"].map(report);
+    assert_eq!(plain["calls"], 0);
+    assert!((1..=150).contains(&limited["calls"].as_u64().unwrap()));
+    let sweeps = |report: &serde_json::Value| report["trials"][0]["sweeps"].as_f64().unwrap();
+    assert!(1.5 * sweeps(&rough) < sweeps(&plain));
+    for bad in ["--calls 0", "--tol 0", "--tol 2", "--tol nan"] {
+        folder.cabra(2, &format!("tune spec.yaml {bad}"));
+    }
+}
+
+#[test]
+fn the_steps_of_a_rescaled_set_are_given_at_its_own_scale_too() {
+    let folder = Folder::new();
+    folder.write("p.yaml", "{Z: [[1, -1], [-1, 1]], W: [[3, -3], [-3, 3]]}");
+    let report = folder.cabra(0, "tune p.yaml --json").json();
+    let number = |value: &serde_json::Value| value.as_f64().unwrap();
+    let matrices = &report["parameters"]["subvectors"][0];
+    let [z, w] = ["Z", "W"].map(|name| number(&matrices[name][0][0]));
+    let [alpha, gamma] = ["alpha", "gamma"].map(|name| number(&report[name]));
+    let given = &report["steps_as_given"];
+    assert_near(number(&given["alpha"]), alpha / z, 1e-12);
+    assert_near(3.0 * number(&given["gamma"]), gamma * w / z, 1e-12);
+}
+
+#[test]
+fn a_condition_of_1e8_is_an_ordinary_sample() {
+    let mut problem = Problem::new(&[2]);
+    for (soft, stiff) in [(1.0, 1e8), (2.0, 3e8), (0.5, 2e8)] {
+        let curvatures = matrix(2, &[soft, 0.0, 0.0, stiff]);
+        problem.add_resolvent(Quadratic::new(curvatures, vec![1.0, 1e8]));
+    }
+    let tuning = tune("resolvents: 3", vec![problem]);
+    assert!(tuning.trials[0].sweeps.is_finite() && !tuning.stopped_early);
 }
