@@ -59,11 +59,16 @@ class Tuning(Result):
     def plot(self, path: FilePath | None = None) -> Plot:
         """The error of each trial, by sweep and by time."""
         if self._plot is None:
-            raise InputError("there is nothing to plot: no run was measured", help="give a larger `budget`, or more `calls`")
+            raise InputError(
+                "there is nothing to plot: no run was measured", help="give a larger `budget`, or more `calls`"
+            )
         return saved(self._plot, path)
 
     def __repr__(self) -> str:
-        costs = ", ".join(f"{name} {'~' * trial.estimated}{trial.sweeps:.3g} × {trial.sweep_time:.3g}" for name, trial in self.trials.items())
+        costs = ", ".join(
+            f"{name} {'~' * trial.estimated}{trial.sweeps:.3g} × {trial.sweep_time:.3g}"
+            for name, trial in self.trials.items()
+        )
         return f"<cabra.Tuning: sweeps × their time: {costs or 'not tuned'}>"
 
 

@@ -249,6 +249,10 @@ fn a_problem_keeps_its_stated_solution() {
     let file = cabra::Reader::new().problem(path).unwrap();
     assert_eq!(file.solution().unwrap(), [vec![1.0, 2.0], vec![3.0]]);
     let parameters = design("{subvectors: 2, resolvents: 2}").parameters;
-    let run = cabra::run(&parameters, &mut file.problem().unwrap(), &Default::default());
+    let run = cabra::run(
+        &parameters,
+        &mut file.problem().unwrap(),
+        &Default::default(),
+    );
     assert!(run.unwrap().error.unwrap() < 1e-6);
 }

@@ -235,7 +235,12 @@ fn steps_are_tuned_for_matrices_that_are_slow_with_any_steps() {
     let on_grid = |power: i32| {
         let alpha = 2f64.powi(-power);
         let gamma = 0.99 * designed.gamma_limit(alpha);
-        sweeps_of(&designed.clone().with_steps(Some(alpha), Some(gamma)).unwrap())
+        sweeps_of(
+            &designed
+                .clone()
+                .with_steps(Some(alpha), Some(gamma))
+                .unwrap(),
+        )
     };
     let least = (0..7).map(on_grid).fold(f64::INFINITY, f64::min);
     assert!(sweeps_of(&tuning.parameters) < 1.25 * least);
@@ -363,7 +368,11 @@ fn a_search_that_is_stopped_at_once_has_a_short_sweep_and_says_that_it_is_not_tu
 fn the_flags_for_calls_and_tolerance_reach_the_search() {
     let folder = Folder::new();
     folder.write("spec.yaml", RING);
-    let report = |flags: &str| folder.cabra(0, &format!("tune spec.yaml --json {flags}")).json();
+    let report = |flags: &str| {
+        folder
+            .cabra(0, &format!("tune spec.yaml --json {flags}"))
+            .json()
+    };
     let [plain, limited, rough] = ["", "--calls 150", "--tol 1e-2"].map(report);
     assert_eq!(plain["calls"], 0);
     assert!((1..=150).contains(&limited["calls"].as_u64().unwrap()));

@@ -19,7 +19,7 @@ pub const FIRST_RELAXATION: f64 = 2.2;
 const LIGHTEST_SHARE: f64 = 0.05;
 
 /// Equal weights on all links of all subvectors, at a scale of 1.
-pub fn unit(family: &Family) -> Variables {
+fn unit(family: &Family) -> Variables {
     let variables = family.variables();
     let relaxations = variables.relaxations();
     variables.moved(relaxations, FIRST_RELAXATION)
@@ -28,6 +28,13 @@ pub fn unit(family: &Family) -> Variables {
 /// Equal weights within each subvector. `curvatures` has a value, or 0, for every copy.
 pub fn by_curvature(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
     shaped(family, copies, curvatures, &vec![1.0; family.links.len()])
+}
+
+/// Equal weights on all links of all subvectors, at the geometric mean of the subvectors' scales.
+/// That suits subvectors in the same units, whose own scales are hard to tell where constraints bind.
+pub fn at_one_scale(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
+    let each = by_curvature(family, copies, curvatures);
+    unit(family).scaled(mean(&each.values[each.scales()]))
 }
 
 /// Each link by its two ends' curvatures: the first step of Sinkhorn's scaling to them.

@@ -7,6 +7,8 @@ use crate::simulate::sweeper::Sweeper;
 
 /// A solution below this share of the operators' inputs is zero, and is measured by their size.
 const ZERO: f64 = 1e-6;
+/// The error of an exact operator, with the rounding of a sweep around it, relative to its input.
+const ROUNDING: f64 = 1e-14;
 
 /// The outputs and values of one sweep, and how near they are to a solution.
 #[derive(Clone)]
@@ -71,6 +73,18 @@ impl Estimate {
         } else {
             self.size_of_inputs
         }
+    }
+
+    /// That size, or 1 in place of 0.
+    pub fn size_or_one(&self) -> f64 {
+        Some(self.size())
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0)
+    }
+
+    /// The error of an output, if the operators' noise is this share of the solution.
+    pub fn noise(&self, share: f64) -> f64 {
+        (share * self.size()).max(ROUNDING * self.size_of_inputs)
     }
 
     /// For each coordinate of the solution, the sum of the values.

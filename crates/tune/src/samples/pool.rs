@@ -30,7 +30,7 @@ const SWEEPS_TO_SOLVE: usize = 100;
 /// An operator's curvature counts as at most this many times its subvector's scale.
 const LARGEST_CURVATURE: f64 = 100.0;
 /// Models that miss constraints are trusted within this factor of the scale that was measured.
-const TRUSTED_FACTOR: f64 = 4.0;
+const TRUSTED_FACTOR: f64 = 10.0;
 
 pub struct Pool<'a> {
     /// The samples, with those that are held out first.

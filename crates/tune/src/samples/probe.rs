@@ -41,6 +41,33 @@ const MOST_GROUPS: usize = 32;
 /// A derivative with this relative asymmetry is not taken for symmetric.
 const ASYMMETRIC: f64 = 1e-3;
 
+/// The error of an operator's output.
+#[derive(Clone, Copy, Default)]
+pub struct Noise {
+    /// In the units of the solution.
+    pub absolute: f64,
+    /// Over the likely size of the input, which is what a finite difference is measured by.
+    pub relative: f64,
+}
+
+impl Noise {
+    fn with(self, other: Self, choose: fn(f64, f64) -> f64) -> Self {
+        Self {
+            absolute: choose(self.absolute, other.absolute),
+            relative: choose(self.relative, other.relative),
+        }
+    }
+}
+
+/// The largest size of an entry, unless that is an outlier: among many coordinates, a few always
+/// meet a kink.
+fn largest_but_for_outliers(entries: impl IntoIterator<Item = f64>) -> f64 {
+    let mut sizes: Vec<f64> = entries.into_iter().map(f64::abs).collect();
+    sizes.sort_by(|a, b| b.total_cmp(a));
+    let usual = sizes[sizes.len() / OUTLIERS_ONE_IN];
+    sizes[0].min(LARGEST_OVER_USUAL * usual)
+}
+
 /// One operator, and the point near which it is called.
 pub struct Probe<'p, 'a> {
     operators: &'p mut Operators<'a>,
@@ -125,36 +152,36 @@ impl<'p, 'a> Probe<'p, 'a> {
         Ok(output)
     }
 
-    /// The size of a weighted sum of outputs, each at a length along the direction. It is the
-    /// largest entry, unless that is an outlier: among many coordinates, a few always meet a kink.
-    fn combination(&mut self, direction: &[f64], terms: &[(f64, f64)]) -> Result<f64> {
+    /// A weighted sum of outputs, each at a length along the direction, taken as noise.
+    fn combination(&mut self, direction: &[f64], terms: &[(f64, f64)]) -> Result<Noise> {
         let mut sum = vec![0.0; direction.len()];
         for &(length, weight) in terms {
             add_multiple(&mut sum, weight, &self.call(length, direction)?);
         }
-        let mut sizes: Vec<f64> = sum.into_iter().map(f64::abs).collect();
-        sizes.sort_by(|a, b| b.total_cmp(a));
-        let usual = sizes[sizes.len() / OUTLIERS_ONE_IN];
-        Ok(sizes[0].min(LARGEST_OVER_USUAL * usual))
+        let in_units = sum.iter().zip(&self.sizes).map(|(x, size)| x * size);
+        Ok(Noise {
+            absolute: largest_but_for_outliers(in_units),
+            relative: largest_but_for_outliers(sum),
+        })
     }
 
-    /// The relative error of an output.
+    /// The error of an output.
     ///
     /// Rounding and a solver's tolerance show in a third difference. That is taken to one side of
     /// the centre, where a kink often lies, and to the other if it may have met one all the same.
     /// A solver that starts warm shows its error in two answers at one point.
-    pub fn noise(&mut self, random: &mut Random) -> Result<f64> {
+    pub fn noise(&mut self, random: &mut Random) -> Result<Noise> {
         let direction = normals(random, self.solution.len());
         let along = |spacing: f64| {
-            [(1.0, 1.0), (2.0, -3.0), (3.0, 3.0), (4.0, -1.0)].map(|(at, w)| (at * spacing, w))
+            let terms = [(1.0, 1.0), (2.0, -3.0), (3.0, 3.0), (4.0, -1.0)];
+            terms.map(|(at, weight)| (at * spacing, weight / THIRD_DIFFERENCE))
         };
         let mut rough = self.combination(&direction, &along(SPACING))?;
-        if rough > EXACT {
-            rough = rough.min(self.combination(&direction, &along(-SPACING))?);
+        if rough.relative > EXACT {
+            rough = rough.with(self.combination(&direction, &along(-SPACING))?, f64::min);
         }
-        let twice = [(DETOUR, 0.0), (0.0, 1.0), (-DETOUR, 0.0), (0.0, -1.0)];
-        let repeated = self.combination(&direction, &twice)?;
-        Ok((rough / THIRD_DIFFERENCE).max(repeated / 2.0))
+        let twice = [(DETOUR, 0.0), (0.0, 0.5), (-DETOUR, 0.0), (0.0, -0.5)];
+        Ok(rough.with(self.combination(&direction, &twice)?, f64::max))
     }
 
     /// Whether the operator is affine over the distance from the origin to the solution.

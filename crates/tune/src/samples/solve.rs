@@ -22,8 +22,6 @@ const FIRST_ROUND: usize = 3;
 const LONG_ROUND: usize = 24;
 /// The spread is as it was if it changed by less than this share.
 const UNCHANGED: f64 = 1e-3;
-/// The relative error of an operator that is exact, with the rounding of a sweep around it.
-const ROUNDING: f64 = 1e-14;
 /// Copies that agree to this many times the operators' noise can agree no better.
 const AT_NOISE: f64 = 3.0;
 /// A spread within this many times the noise ends the solve once a whole round has not halved it.
@@ -37,7 +35,7 @@ const LOOK_BACK: f64 = 30.0;
 pub struct Effort {
     /// The relative error at which to stop.
     pub accuracy: f64,
-    /// The operators' relative error, or 0.
+    /// The operators' error relative to the solution, or 0.
     pub noise: f64,
     pub most_sweeps: usize,
     /// Whether the scales may change, and a drift is followed up. Otherwise the sample is known.
@@ -129,7 +127,7 @@ impl Solver {
                     return Err(drift::overflow());
                 };
                 let latest = &so_far.latest;
-                let noise = effort.noise.max(ROUNDING) * latest.size_of_inputs;
+                let noise = latest.noise(effort.noise);
                 let has_stalled = latest.spread > first.spread / 2.0 && round >= LONG_ROUND;
                 if so_far.is_done
                     || left == 0
@@ -186,7 +184,7 @@ impl Progress {
         let moved = earlier
             .find(|(then, _)| *then > LOOK_BACK * spread)
             .map(|(then, solution)| distance(solution, &estimate.solution) / then);
-        let noise = effort.noise.max(ROUNDING) * estimate.size_of_inputs;
+        let noise = estimate.noise(effort.noise);
         let is_at_noise = spread <= AT_NOISE * noise;
         // The error has been so many times the spread, and is taken to be so still.
         let amplification = moved.or(is_at_noise.then_some(1.0));

@@ -10,7 +10,7 @@ use cabra_model::{Result, Structure};
 
 use super::case::Case;
 use super::estimate::Estimate;
-use super::probe::{self, CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Probe};
+use super::probe::{self, CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Noise, Probe};
 pub use super::scale::Scales;
 use super::solve::Effort;
 pub use super::solve::Solver;
@@ -70,6 +70,14 @@ pub struct Studied<'a> {
     pub is_nonsmooth: bool,
 }
 
+/// The errors of the operators' outputs.
+struct Noises {
+    /// Each operator's, relative to its input.
+    of_operators: Vec<f64>,
+    /// The largest, relative to the solution.
+    in_solution: f64,
+}
+
 impl Study<'_> {
     /// Studies as many of the samples as the calls allow, from the last to the first.
     pub fn all<'a>(&mut self, mut samples: Vec<Operators<'a>>) -> Result<Vec<Studied<'a>>> {
@@ -114,14 +122,14 @@ impl Study<'_> {
         (share * self.calls.limit as f64) as usize
     }
 
-    /// `noises` has each operator's relative noise, once that is measured.
+    /// `noises` are measured on the first sample, and taken to hold for the others.
     fn one<'a>(
         &mut self,
         mut operators: Operators<'a>,
         place: usize,
         previous: Option<&Studied>,
         allowance: usize,
-        noises: &mut Option<Vec<f64>>,
+        noises: &mut Option<Noises>,
     ) -> Result<Studied<'a>> {
         let layout = operators.layout.clone();
         let counted: Vec<usize> = (0..layout.copies.operators())
@@ -153,7 +161,7 @@ impl Study<'_> {
             Some(noises) => noises,
             None => noises.insert(self.noises(&mut operators, &estimate, &counted)?),
         };
-        let noise = largest(&*noises);
+        let noise = noises.in_solution;
         if estimate.error > accuracy * estimate.size() && self.calls.made() < end {
             estimate = self.solve(&mut operators, Some(&estimate), accuracy, noise, end)?;
         }
@@ -185,7 +193,7 @@ impl Study<'_> {
             is_nonsmooth: false,
         };
         if can_model {
-            self.model(&mut studied, &counted, noises)?;
+            self.model(&mut studied, &counted, &noises.of_operators)?;
         } else if let Some(length) = widest {
             self.notes.push(format!(
                 "an operator on {length} coordinates is too large to model{}, so the links of a \
@@ -223,44 +231,46 @@ impl Study<'_> {
         (self.solver).solve(operators, &[], self.scales, start, effort, self.clock)
     }
 
-    /// Each operator's relative noise, with a note if any is above the tolerance.
+    /// Measures the noise, with a note if any is above the tolerance.
     fn noises(
         &mut self,
         operators: &mut Operators,
         estimate: &Estimate,
         counted: &[usize],
-    ) -> Result<Vec<f64>> {
-        let mut noises = vec![0.0; operators.is_counted.len()];
-        if CALLS_FOR_NOISE > self.share(SHARE_TO_MODEL) {
-            return Ok(noises);
-        }
+    ) -> Result<Noises> {
+        let mut noises = vec![Noise::default(); operators.is_counted.len()];
         let sizes = probe::sizes(estimate, self.scales, operators);
-        for &operator in counted {
-            self.clock.check()?;
-            let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
-            noises[operator] = probe.noise(self.random)?;
+        if CALLS_FOR_NOISE <= self.share(SHARE_TO_MODEL) {
+            for &operator in counted {
+                self.clock.check()?;
+                let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
+                noises[operator] = probe.noise(self.random)?;
+            }
         }
-        let noisy = counted.iter().filter(|&&at| noises[at] > self.tolerance);
+        let size = estimate.size_or_one();
+        let in_solution = largest(noises.iter().map(|noise| noise.absolute / size));
+        let noisy = (counted.iter()).filter(|&&at| noises[at].absolute / size > self.tolerance);
         let names: Vec<&str> = noisy.map(|&at| operators.name(at)).collect();
         if !names.is_empty() {
             self.notes.push(format!(
                 "the noise of {} is up to {}, which is above the tolerance of {}: no run can be \
                  relied on to reach that, so the sweeps are extrapolated from a larger error",
                 list(names),
-                rounded(largest(&noises), 2),
+                rounded(in_solution, 2),
                 rounded(self.tolerance, 2)
             ));
         }
-        Ok(noises)
+        Ok(Noises {
+            of_operators: noises.iter().map(|noise| noise.relative).collect(),
+            in_solution,
+        })
     }
 
     /// The case of a sample with this estimate of its solution.
     pub fn case(&self, place: usize, estimate: &Estimate, noise: f64) -> Case {
-        let size = Some(estimate.size())
-            .filter(|size| size.is_normal())
-            .unwrap_or(1.0);
+        let size = estimate.size_or_one();
         let error = estimate.error / size;
-        let mut noise_level = MARGIN * noise * (estimate.size_of_inputs / size).max(1.0);
+        let mut noise_level = MARGIN * noise;
         if noise_level > self.tolerance {
             noise_level *= FURTHER_MARGIN;
         }

@@ -44,7 +44,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     let Some(best) = &mut ranking.best else {
         return Ok(());
     };
-    let expected = best.trial.sweeps;
+    let (expected, as_found) = (best.trial.sweeps, best.parameters.clone());
     let allowance = (SHARE_OF_THE_BEST * searcher.calls.left() as f64) as usize;
     let Some(mut leader) = explored(searcher, best, allowance, true)? else {
         return Ok(());
@@ -60,8 +60,13 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         finish(searcher, &mut leader, best, searcher.calls.left())?;
     }
     let count = ranking.baselines.len();
+    let as_run = best.clone();
     let time = |own: &Candidate| cost(ranking.aim, own.trial.sweeps, own.trial.sweep_time);
     for (at, baseline) in ranking.baselines.iter_mut().enumerate() {
+        if baseline.parameters == as_found {
+            baseline.take_run_of(&as_run);
+            continue;
+        }
         let allowance = searcher.calls.left().saturating_sub(reserve) / (count - at);
         let end = searcher.calls.made() + allowance;
         let may_correct = baseline.trial.name != fixed;
@@ -78,9 +83,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     ranking.notes.extend(leader.note_if_cut_short());
     for baseline in &mut ranking.baselines {
         if baseline.parameters == best.parameters {
-            let name = baseline.trial.name;
-            baseline.trial = best.trial.clone();
-            baseline.trial.name = name;
+            baseline.take_run_of(best);
         }
     }
     Ok(())

@@ -332,7 +332,7 @@ fn run(
         if sample.has_many_solutions {
             let cause = match sample.stated_solution() {
                 Some(_) => "end at another point than its stated `solution`",
-                None => "end at more than one solution",
+                None => "end at another point than the solution that was found",
             };
             ranking.notes.push(format!(
                 "runs on {} {cause}, so the sweeps are counted until the copies agree",

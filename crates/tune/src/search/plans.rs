@@ -5,7 +5,7 @@ use cabra_family::starts::{self, FIRST_RELAXATION};
 use cabra_family::{Family, Variables};
 use cabra_model::Result;
 use cabra_model::internal::SparseExt;
-use cabra_model::vectors::{mean, within};
+use cabra_model::vectors::within;
 
 use super::descent::Descent;
 use super::grid::{self, Point, Thoroughness};
@@ -89,8 +89,7 @@ pub fn even_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidat
 
 /// One weight on every link of every subvector, at its best scale and gamma.
 pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidate> {
-    let likely = starts::by_curvature(family, searcher.copies, &searcher.pool.curvatures);
-    let variables = starts::unit(family).scaled(mean(&likely.values[likely.scales()]));
+    let variables = starts::at_one_scale(family, searcher.copies, &searcher.pool.curvatures);
     let (variables, _) = rescaled(searcher, family, &variables, &FOR_COMPARISON)?;
     let parameters = family.parameters(&variables)?;
     let (a, b) = family.links[0].rows;
@@ -117,7 +116,11 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
             descent: None,
             sweeps: f64::INFINITY,
         };
-        for start in [starts::by_curvature, starts::by_ends] {
+        let one_scale = (searcher.copies.subvectors > 1).then_some(starts::at_one_scale as _);
+        for start in [starts::by_curvature, starts::by_ends]
+            .into_iter()
+            .chain(one_scale)
+        {
             let variables = start(family, searcher.copies, &searcher.pool.curvatures);
             contender.try_start(searcher, &variables)?;
         }

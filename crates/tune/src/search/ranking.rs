@@ -75,6 +75,13 @@ impl Candidate {
         self.trial.errors = counts[0].errors.clone();
     }
 
+    /// Takes the steps and the figures of another with the same matrices.
+    pub fn take_run_of(&mut self, other: &Self) {
+        let name = self.trial.name;
+        *self = other.clone();
+        self.trial.name = name;
+    }
+
     pub fn is_measured(&self) -> bool {
         !self.trial.errors.is_empty()
     }
