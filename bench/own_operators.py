@@ -52,8 +52,8 @@ def as_functions(problem: Document) -> cabra.Problem:
     return cabra.Problem(problem["dimensions"], map(as_resolvent, problem["resolvents"]), forwards)
 
 
-def sweeps(parameters: cabra.Parameters, judged: list[Document], **steps: float) -> float:
-    runs = [cabra.run(parameters, problem, tol=TOLERANCE, iterations=MOST_SWEEPS, **steps) for problem in judged]
+def sweeps(parameters: cabra.Parameters, judged: list[Document], alpha: float | None = None) -> float:
+    runs = [cabra.run(parameters, problem, tol=TOLERANCE, iterations=MOST_SWEEPS, alpha=alpha) for problem in judged]
     return statistics.fmean(run.iterations for run in runs)
 
 
@@ -83,7 +83,7 @@ def against_built_in(seed: int) -> None:
 
 def best_on_grid(spec: Document, judged: list[Document]) -> float:
     """The least time to solution of uniform weights in a coloured order."""
-    uniform = cabra.design({**spec, "method": "laplacian", "order": "auto"})
+    uniform = cabra.design({**spec, "method": "laplacian", "order": "auto"}).parameters
     sweep_time = float(cabra.analyze(uniform).report["schedule"]["iteration_time"])
     return min(sweeps(uniform, judged, alpha=alpha) for alpha in GRID) * sweep_time
 

@@ -50,7 +50,8 @@ pub struct Measure {
     pub rounding_of_values: f64,
     /// See [`Sweep::disagreement`].
     pub disagreement: f64,
-    /// The change in the sum of the values since the last measure, relative to that sum.
+    /// The largest change in a copy's distance from the mean since the last measure, relative to the
+    /// largest such distance.
     pub swing: f64,
 }
 
@@ -70,6 +71,8 @@ impl Measure {
 struct Sizes {
     /// Of a copy's distance from the mean.
     spread: f64,
+    /// Of the change in that distance since the last measure.
+    change: f64,
     /// Of a resolvent's input.
     input: f64,
     /// Of that input times the metric, which has the units of a value.
@@ -121,8 +124,8 @@ pub struct Residual {
     measured: usize,
     /// The size of the copies in the first sweep.
     first_size: f64,
-    /// The sums of the values in the sweep that was measured before.
-    last_totals: Vec<f64>,
+    /// Each copy less its mean, in the last sweep that was measured.
+    deviations: Vec<f64>,
     /// The residual at which the run may end.
     tolerance: f64,
     origin: Option<Origin>,
@@ -137,7 +140,7 @@ impl Residual {
             spread: Past::default(),
             measured: 0,
             first_size: 0.0,
-            last_totals: vec![0.0; layout.solution_length()],
+            deviations: vec![0.0; layout.length_of_resolvents()],
             tolerance,
             origin: None,
         }
@@ -206,16 +209,13 @@ impl Residual {
             ratio(imbalance + error_of_values, unit_of_values),
             (unexplained * sizes.inverse_of_settled / LEEWAY).min(1.0),
         ];
-        let totals = &self.sums[length..2 * length];
-        let changes = (totals.iter().zip(&self.last_totals)).map(|(now, last)| now - last);
         let mut measure = Measure {
             residual: largest(ratios),
             rounding_of_copies: ratio(error_of_x, unit_of_x),
             rounding_of_values: ratio(error_of_values, unit_of_values),
             disagreement: self.sums[2 * length],
-            swing: ratio(largest(changes), imbalance),
+            swing: ratio(sizes.change, sizes.spread),
         };
-        self.last_totals.copy_from_slice(totals);
 
         // Near its own zero, a faint operator has a value that rounding hides.
         let hidden = FEW_DIGITS * error_of_values;
@@ -265,8 +265,11 @@ impl Residual {
             if layout.is_resolvent(operator) {
                 for copy in layout.copies.of(operator) {
                     let means = &self.sums[layout.solution_span_of(copy)];
-                    for (x, mean) in sweep.outputs[layout.span(copy)].iter().zip(means) {
-                        sizes.spread = sizes.spread.max((x - mean).abs());
+                    for (at, mean) in layout.span(copy).zip(means) {
+                        let deviation = sweep.outputs[at] - mean;
+                        let before = std::mem::replace(&mut self.deviations[at], deviation);
+                        sizes.spread = sizes.spread.max(deviation.abs());
+                        sizes.change = sizes.change.max((deviation - before).abs());
                     }
                 }
             }
@@ -321,6 +324,7 @@ impl Sizes {
     fn over_all_processes(mut self, hosted: &mut Hosted) -> Result<Self> {
         let fields = [
             &mut self.spread,
+            &mut self.change,
             &mut self.input,
             &mut self.weighted_input,
             &mut self.metric,

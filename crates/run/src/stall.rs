@@ -14,7 +14,7 @@ const HEADWAY: f64 = 0.1;
 const RISE: f64 = 1e-3;
 /// It has stayed if it fell by less than this share.
 const STAY: f64 = 1e-6;
-/// The copies swing if the sum of the values changes by more than this share of itself.
+/// The copies swing if their distances from the mean change by more than this share.
 const SWING: f64 = 0.1;
 /// Fewer sweeps than this with signs of noise are no evidence.
 const LEAST_SIGNS: usize = 3;
