@@ -186,3 +186,60 @@ def test_a_wrong_stated_solution_is_pointed_out():
     tuning, notes = notes_of(lambda: cabra.tune(RING, [cabra.Problem(3, resolvents, solution=solution + 0.1)]))
     assert "another point than its stated `solution`" in notes
     assert sweeps_to_stay(tuning.parameters, resolvents, solution) < 40
+
+
+@pytest.mark.parametrize(("far_side", "mend"), [(None, "bounded below"), (-1.0, "a point in common")])
+def test_a_linear_program_without_a_solution_is_refused_in_few_calls(far_side, mend):
+    cost = np.array([1.0, -2.0])
+    last = (
+        (lambda point, _: point) if far_side is None else (lambda point, _: point - max(point.sum() - far_side, 0) / 2)
+    )
+    watched = list(map(Watched, [lambda point, step: point - step * cost, lambda point, _: point.clip(0), last]))
+    with pytest.raises(cabra.InfeasibleError, match=mend):
+        cabra.tune({"resolvents": 3}, [cabra.Problem(2, watched)])
+    steps = watched[0].steps
+    assert len(steps) < 400 and 1e-9 < min(steps) and max(steps) < 1e9
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e-8, 1e8, 1e12])
+def test_a_long_drift_that_ends_is_no_cause_for_refusal(size):
+    resolvents = [lambda point, step: point - step * size, lambda point, _: point.clip(-1, 1), lambda point, _: point]
+    tuning = cabra.tune({"resolvents": 3}, [cabra.Problem(1, resolvents)])
+    assert sweeps_to_stay(tuning.parameters, resolvents, np.array([-1.0])) < 60
+
+
+def test_samples_of_different_scale_get_steps_between_theirs():
+    samples = [regression(1, 300), regression(2, 1)]
+    tuned = cabra.tune(RING, [cabra.Problem(3, resolvents) for resolvents, _ in samples]).parameters
+    assert max(sweeps_to_stay(tuned, *sample, most=2000) for sample in samples) < 700
+
+
+def test_a_solver_that_only_lags_behind_its_input_is_not_called_noisy():
+    resolvents, solution = regression()
+
+    def lagging(prox):
+        last = np.zeros(3)
+
+        def resolve(point, step):
+            last[:] += 0.8 * (prox(point, step) - last)
+            return last.copy()
+
+        return resolve
+
+    tuning, notes = notes_of(lambda: cabra.tune(RING, [cabra.Problem(3, map(lagging, resolvents))]))
+    assert "noise" not in notes
+    taken = sweeps_to_stay(tuning.parameters, list(map(lagging, resolvents)), solution)
+    assert abs(tuning.trials["tuned"].sweeps - taken) <= 2
+
+
+def test_the_steps_can_be_tuned_for_objects_that_take_one_step():
+    class Fit:
+        def __init__(self, weight):
+            self.weights = weight * np.array([1.0, 50.0])
+
+        def prox(self, x, tau):
+            return (x + tau * self.weights) / (1 + tau * self.weights)
+
+    problem = cabra.Problem(1, [Fit(1), Fit(2), Fit(5)])
+    tuning = cabra.tune(cabra.design(subvectors=2, resolvents=3).parameters, [problem])
+    assert tuning.trials["tuned"].sweeps < tuning.trials["safe steps"].sweeps

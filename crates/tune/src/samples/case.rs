@@ -70,7 +70,7 @@ impl Run {
 impl Case {
     /// Whether runs are measured by their spread, and not against a solution.
     pub fn goes_by_spread(&self, operators: &Operators) -> bool {
-        self.solution.is_none() || operators.has_many_solutions
+        self.solution.is_none() || operators.distance_of_other_end.is_some()
     }
 
     /// Runs until the error has stayed within the tolerance, or for `most` sweeps.
@@ -102,7 +102,7 @@ impl Case {
         let known = self
             .solution
             .as_ref()
-            .filter(|_| !operators.has_many_solutions);
+            .filter(|_| !self.goes_by_spread(operators));
         let target = known.map(|solution| repeated(&layout, solution));
         let level = if target.is_some() {
             self.level
@@ -148,7 +148,7 @@ impl Case {
                 && made.is_multiple_of(8)
                 && spread(sweeper.x()) <= at_rest
             {
-                operators.has_many_solutions = true;
+                operators.distance_of_other_end = Some(error);
                 // Calls that count are not made up for.
                 let is_counted = operators.is_counted.contains(&true) && !operators.is_modelled();
                 let most = if is_counted { end - made } else { most };
@@ -196,7 +196,7 @@ impl Case {
         let known = self
             .solution
             .as_ref()
-            .filter(|_| !operators.has_many_solutions);
+            .filter(|_| !self.goes_by_spread(operators));
         let target = known.map(|solution| repeated(&layout, solution));
         let miss = |outputs: &[f64]| {
             let mut x = outputs[..layout.length_of_resolvents()].to_vec();

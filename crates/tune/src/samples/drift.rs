@@ -2,46 +2,48 @@
 //!
 //! Without a solution, the state comes to move by the same step in every sweep, for ever. A slow
 //! sample can do that too, but only for a while. So the state is moved far ahead along that step.
-//! If the copies still disagree as much there, the drift has no end that any run could reach.
+//! If it still moves by the same step there, the drift has no end that any run could reach.
 
-use cabra_model::vectors::{add_multiple, distance};
+use cabra_model::vectors::{add_multiple, distance, largest};
 use cabra_model::{Error, Result};
 
 use super::estimate::Estimate;
 use crate::simulate::sweeper::Sweeper;
 
-/// The jumps stand for 10, 100, ... sweeps, and the last for 10 to this power.
-const JUMPS: i32 = 10;
-/// The plain sweeps after each jump, in which its error dies down.
-const SWEEPS_AFTER_A_JUMP: usize = 4;
-/// All the sweeps of the test.
-pub const SWEEPS: usize = (JUMPS as usize + 1) * SWEEPS_AFTER_A_JUMP;
-/// The drift has ended, or was lost, once the spread has changed by this factor.
-const CHANGED: f64 = 1.5;
+/// Each jump makes the way so far ten times as long, and there are this many.
+const JUMPS: i32 = 12;
+/// The most plain sweeps before the first jump, and after each, in which its error dies down.
+const SWEEPS_TO_SETTLE: usize = 12;
+/// The most sweeps of the test.
+pub const SWEEPS: usize = (JUMPS as usize + 2) * SWEEPS_TO_SETTLE;
+/// Two steps are the same if they differ by this share.
+const SAME_STEP: f64 = 0.05;
+/// That must hold in this many sweeps in a row.
+const LEAST_MATCHES: usize = 4;
 /// A mean that moves by this share of the spread in each sweep takes part in the drift.
 const MEAN_MOVES: f64 = 1e-3;
 
 /// Refuses the sample if its drift has no end. Otherwise the state is as it was.
-pub fn refuse_if_endless(sweeper: &mut Sweeper, spread: f64) -> Result<()> {
-    let start = sweeper.sweep.state.clone();
-    let mut move_of_mean = 0.0;
-    for jump in 1..=JUMPS + 1 {
-        for _ in 1..SWEEPS_AFTER_A_JUMP {
-            sweeper.advance()?;
-        }
-        let mut step = sweeper.sweep.state.clone();
-        let before = Estimate::of(sweeper);
+pub fn refuse_if_endless(sweeper: &mut Sweeper) -> Result<()> {
+    let as_it_was = sweeper.sweep.state.clone();
+    for _ in 0..SWEEPS_TO_SETTLE {
         sweeper.advance()?;
-        let after = Estimate::of(sweeper);
-        if !(spread / CHANGED..spread * CHANGED).contains(&after.spread) {
-            sweeper.sweep.state = start;
+    }
+    let start = sweeper.sweep.state.clone();
+    let first_step = step_of(sweeper)?;
+    for _ in 0..JUMPS {
+        let mut way = sweeper.sweep.state.clone();
+        add_multiple(&mut way, -1.0, &start);
+        add_multiple(&mut sweeper.sweep.state, 9.0, &way);
+        if !settles_to(sweeper, &first_step)? {
+            sweeper.sweep.state = as_it_was;
             return Ok(());
         }
-        move_of_mean = distance(&before.solution, &after.solution);
-        add_multiple(&mut step, -1.0, &sweeper.sweep.state);
-        add_multiple(&mut sweeper.sweep.state, -10f64.powi(jump), &step);
     }
-    let (cause, mend) = if move_of_mean > MEAN_MOVES * spread {
+    let before = Estimate::of(sweeper);
+    sweeper.advance()?;
+    let move_of_mean = distance(&before.solution, &Estimate::of(sweeper).solution);
+    let (cause, mend) = if move_of_mean > MEAN_MOVES * before.spread {
         (
             "its iterates move on at the same pace",
             "check that the problem has a solution, and that its objective is bounded below",
@@ -56,6 +58,28 @@ pub fn refuse_if_endless(sweeper: &mut Sweeper, spread: f64) -> Result<()> {
         &format!("{cause} for what would be 1e{JUMPS} sweeps"),
         mend,
     ))
+}
+
+/// Makes a sweep, and gives the change of the state.
+fn step_of(sweeper: &mut Sweeper) -> Result<Vec<f64>> {
+    let before = sweeper.sweep.state.clone();
+    sweeper.advance()?;
+    let mut step = sweeper.sweep.state.clone();
+    add_multiple(&mut step, -1.0, &before);
+    Ok(step)
+}
+
+/// Whether the state soon comes to move by this step again. A step of zero is no drift.
+fn settles_to(sweeper: &mut Sweeper, step: &[f64]) -> Result<bool> {
+    let mut matches = 0;
+    for _ in 0..SWEEPS_TO_SETTLE {
+        let is_same = distance(&step_of(sweeper)?, step) < SAME_STEP * largest(step);
+        matches = if is_same { matches + 1 } else { 0 };
+        if matches == LEAST_MATCHES {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The error for a sample whose iterates stop being numbers.

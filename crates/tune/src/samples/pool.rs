@@ -95,17 +95,8 @@ impl<'a> Pool<'a> {
         let has_free_constraints = shapes.iter().any(|shape| shape.is_nonsmooth);
         self.is_nonsmooth |= has_free_constraints;
 
-        // A single sample is held out, and only its perturbations are fitted to.
-        let held = 0..self.held_out_samples;
-        let fitted = if given.len() == 1 {
-            held.clone()
-        } else {
-            held.end..given.len()
-        };
         for (copy, curvature) in self.curvatures.iter_mut().enumerate() {
-            let each = shapes[fitted.clone()]
-                .iter()
-                .map(|own| own.curvatures[copy]);
+            let each = shapes.iter().map(|own| own.curvatures[copy]);
             *curvature = geometric_mean(each).unwrap_or(0.0);
         }
         let most = if has_free_constraints {
@@ -117,12 +108,14 @@ impl<'a> Pool<'a> {
             SWEEPS_TO_SOLVE as f64 * self.work_of_a_sweep(&study.solver.family.topology);
         let count = within(work::OF_PERTURBING / work_of_one, [PERTURBED[0], most]);
 
-        self.held_out = given[held.clone()].to_vec();
-        self.fitted = given[held.end..].to_vec();
-        for at in fitted.cycle().take(count) {
+        // A held-out sample may be unlike the others, so perturbations of it are fitted to as well.
+        let held = 0..self.held_out_samples;
+        for at in (0..given.len()).cycle().take(count) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
             self.fitted.push(case);
         }
+        self.fitted.extend_from_slice(&given[held.end..]);
+        self.held_out = given[held.clone()].to_vec();
         for at in held.cycle().take(count / FITTED_FOR_EACH_HELD) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
             self.held_out.push(case);

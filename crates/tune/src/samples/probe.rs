@@ -29,6 +29,8 @@ const LARGEST_OVER_USUAL: f64 = 3.0;
 const EXACT: f64 = 1e-11;
 /// A solver that starts from its last answer is called this far away, and then at the centre.
 const DETOUR: f64 = 0.1;
+/// It only lags behind its input if its error after that detour is this many times larger.
+const LAGGING: f64 = 30.0;
 /// The least and the largest relative length of a finite difference. Between them it is the root
 /// of the noise, which balances the noise against the operator's bending.
 const DIFFERENCE: [f64; 2] = [1e-5, 0.1];
@@ -181,7 +183,13 @@ impl<'p, 'a> Probe<'p, 'a> {
             rough = rough.with(self.combination(&direction, &along(-SPACING))?, f64::min);
         }
         let twice = [(DETOUR, 0.0), (0.0, 0.5), (-DETOUR, 0.0), (0.0, -0.5)];
-        Ok(rough.with(self.combination(&direction, &twice)?, f64::max))
+        let repeated = self.combination(&direction, &twice)?;
+        let mut noise = rough.with(repeated, f64::max);
+        if rough.relative > EXACT && repeated.relative > LAGGING * rough.relative {
+            // Its error shrinks with the move from its last answer, so it does not stall a run.
+            noise.absolute = 0.0;
+        }
+        Ok(noise)
     }
 
     /// Whether the operator is affine over the distance from the origin to the solution.

@@ -18,6 +18,8 @@ const NEAR_ENOUGH: f64 = 4.0;
 const FIRST_FACTOR: f64 = 10.0;
 /// A scale moves no further than this factor from its first value.
 const FARTHEST: f64 = 1e20;
+/// A scale that has moved by this factor may be chasing a drift that has no end.
+const SUSPECT: f64 = 1e6;
 /// Changes below this many times the operators' noise say nothing.
 const ABOVE_NOISE: f64 = 100.0;
 
@@ -45,6 +47,7 @@ pub enum Change {
 /// The scales of all subvectors.
 #[derive(Clone)]
 pub struct Scales {
+    /// One for each subvector, or one for all.
     searches: Vec<Search>,
     /// Whether a run has been consulted.
     pub is_measured: bool,
@@ -78,9 +81,23 @@ impl Scales {
         }
     }
 
+    /// From now on all subvectors have one scale, as a resolvent needs that takes only one step.
+    pub fn tie(&mut self) {
+        self.searches.truncate(1);
+    }
+
+    fn search_of(&self, k: usize) -> usize {
+        k.min(self.searches.len() - 1)
+    }
+
     /// Subvector `k`'s scale.
     pub fn of(&self, k: usize) -> f64 {
-        self.searches[k].scale
+        self.searches[self.search_of(k)].scale
+    }
+
+    /// Whether some scale has moved so far that the sample may have no solution.
+    pub fn are_suspect(&self) -> bool {
+        (self.searches.iter()).any(|search| search.travelled.abs() >= SUSPECT.ln())
     }
 
     /// Moves each scale toward the ratio between two sweeps. `noise` is the error of an output.
@@ -94,7 +111,7 @@ impl Scales {
         let layout = &sample.layout;
         let mut squares = vec![[0.0; 2]; self.searches.len()];
         for (copy, &k) in layout.copies.subvector_of.iter().enumerate() {
-            let [of_x, of_values] = &mut squares[k];
+            let [of_x, of_values] = &mut squares[self.search_of(k)];
             for at in layout.span(copy) {
                 *of_values += ((new.values[at] - old.values[at]) / self.of(k)).powi(2);
                 if at < new.copies.len() {

@@ -137,15 +137,19 @@ impl Solver {
                 }
                 if effort.explores {
                     let change = scales.adapt(&first, latest, sweeper.operators, noise);
+                    let is_steady = (latest.spread / first.spread - 1.0).abs() < UNCHANGED;
+                    let is_suspect = match change {
+                        Change::None => is_steady && round >= LONG_ROUND,
+                        Change::Near | Change::Far => scales.are_suspect(),
+                    };
+                    if is_suspect && left > drift::SWEEPS {
+                        left -= drift::SWEEPS;
+                        let refusal = drift::refuse_if_endless(&mut sweeper);
+                        refusal.map_err(|error| sweeper.operators.blame_sample(error))?;
+                    }
                     if change != Change::None {
                         start = Some(latest.clone());
                         break change;
-                    }
-                    let is_drifting = (latest.spread / first.spread - 1.0).abs() < UNCHANGED;
-                    if is_drifting && round >= LONG_ROUND && left > drift::SWEEPS {
-                        left -= drift::SWEEPS;
-                        let refusal = drift::refuse_if_endless(&mut sweeper, latest.spread);
-                        refusal.map_err(|error| sweeper.operators.blame_sample(error))?;
                     }
                 }
                 round *= 2;

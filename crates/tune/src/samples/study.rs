@@ -78,6 +78,24 @@ struct Noises {
     in_solution: f64,
 }
 
+impl Studied<'_> {
+    /// What to tell the user if runs were not measured against a solution for that reason.
+    pub fn note_if_runs_end_elsewhere(&self) -> Option<String> {
+        let distance = self.operators.distance_of_other_end?;
+        let which = match self.operators.stated_solution() {
+            Some(_) => "its stated `solution`",
+            None => "the solution that was found",
+        };
+        Some(format!(
+            "runs on {} end at another point than {which}, a relative {} away, so the sweeps are \
+             counted until the copies agree; unless it has many solutions, that solution or its \
+             operators are too inexact for the tolerance",
+            self.operators.title(),
+            rounded(distance, 1)
+        ))
+    }
+}
+
 impl Study<'_> {
     /// Studies as many of the samples as the calls allow, from the last to the first.
     pub fn all<'a>(&mut self, mut samples: Vec<Operators<'a>>) -> Result<Vec<Studied<'a>>> {
@@ -302,8 +320,8 @@ impl Study<'_> {
             "since it is slow"
         };
         self.notes.push(format!(
-            "{} {reached} {cause}, so the sweeps on it are estimates; state its `solution` if you \
-             know it",
+            "{} {reached} {cause}, so the sweeps on it are estimates; check that it has a \
+             `solution`, and state that if you know it",
             operators.title()
         ));
     }

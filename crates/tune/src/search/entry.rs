@@ -302,6 +302,9 @@ fn run(
     }
 
     let mut scales = Scales::guessed(structure, operators.last());
+    if !operators.iter_mut().all(Operators::take_unequal_steps) {
+        scales.tie();
+    }
     let mut study = Study {
         structure,
         solver: &Solver::new(structure)?,
@@ -328,17 +331,7 @@ fn run(
             clock.begin(Part::Confirmation);
             confirm::all(&mut searcher, &mut ranking, SAFE_STEPS)?;
         }
-        let sample = &searcher.pool.samples[0].operators;
-        if sample.has_many_solutions {
-            let cause = match sample.stated_solution() {
-                Some(_) => "end at another point than its stated `solution`",
-                None => "end at another point than the solution that was found",
-            };
-            ranking.notes.push(format!(
-                "runs on {} {cause}, so the sweeps are counted until the copies agree",
-                sample.title()
-            ));
-        }
+        (ranking.notes).extend(searcher.pool.samples[0].note_if_runs_end_elsewhere());
         Ok(())
     });
     let stopped_early = match searched {

@@ -13,6 +13,7 @@ use super::ranking::{Candidate, Ranking, cost};
 use super::searcher::Searcher;
 use super::steps::FOR_COMPARISON;
 use crate::clock::Part;
+use crate::options::Aim;
 use crate::samples::count::Count;
 use crate::work;
 
@@ -32,6 +33,10 @@ const AMPLE_RUNS: f64 = 700.0;
 const OVERTIME: f64 = 4.0;
 /// With fewer runs than this, a descent gains nothing.
 const FEWEST_RUNS: f64 = 100.0;
+/// A plan that would get fewer runs than this in a round is left out of it.
+const FEWEST_FOR_A_PLAN: usize = 15;
+/// The starts of one plan take about this many sweeps.
+const SWEEPS_OF_STARTS: f64 = 2000.0;
 /// A run with its backward pass is this many times the work of the run.
 const WITH_GRADIENT: f64 = 3.0;
 /// With nonsmooth operators, the descent prefers slow problems, whose runs are about this many times
@@ -109,7 +114,7 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
     };
 
     let mut contenders: Vec<Contender> = vec![];
-    for family in families {
+    for family in affordable(searcher, families, aim) {
         let mut contender = Contender {
             variables: family.variables(),
             family,
@@ -138,13 +143,29 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
     let runs = runs_of_refinement(searcher, leader);
     searcher.clock.begin(Part::Refinement);
     for round in &ROUNDS {
-        keep_best(&mut contenders, round.plans);
-        let runs = (round.share * runs as f64) as usize / contenders.len();
+        let runs = (round.share * runs as f64) as usize;
+        keep_best(
+            &mut contenders,
+            (runs / FEWEST_FOR_A_PLAN).clamp(1, round.plans),
+        );
+        let runs = runs / contenders.len();
         for contender in &mut contenders {
             contender.refine(searcher, runs, round.first_rate, ranking)?;
         }
     }
     Ok(())
+}
+
+/// As many of the families as there is work for. Those whose sweeps cost least come first.
+fn affordable<'f>(searcher: &Searcher, families: &'f [Family], aim: Aim) -> Vec<&'f Family> {
+    let work_of_one = SWEEPS_OF_STARTS * searcher.pool.work_of_a_sweep(&families[0].topology);
+    let mut chosen: Vec<&Family> = families.iter().collect();
+    chosen.sort_by(|a, b| cost(aim, 1.0, a.sweep_time).total_cmp(&cost(aim, 1.0, b.sweep_time)));
+    chosen.truncate(within(
+        work::OF_REFINING / work_of_one,
+        [1.0, families.len() as f64],
+    ));
+    chosen
 }
 
 /// The runs that the work allows, if each is like one of the leader's.

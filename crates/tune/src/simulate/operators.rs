@@ -28,8 +28,8 @@ pub struct Operators<'a> {
     pub metric: Vec<f64>,
     /// Whether each operator's derivative is known to be symmetric.
     pub is_symmetric: Vec<bool>,
-    /// Whether a run has come to rest at another solution than the known one.
-    pub has_many_solutions: bool,
+    /// If a run has come to rest away from the known solution, its relative distance from that.
+    pub distance_of_other_end: Option<f64>,
     shifted: Vec<f64>,
 }
 
@@ -58,7 +58,7 @@ impl<'a> Operators<'a> {
             is_counted,
             metric: vec![f64::NAN; layout.length_of_resolvents()],
             layout,
-            has_many_solutions: false,
+            distance_of_other_end: None,
             shifted: vec![],
         };
         for (j, step) in structure.forwards().iter().enumerate() {
@@ -95,6 +95,16 @@ impl<'a> Operators<'a> {
         }
     }
 
+    /// Whether each resolvent accepts another step in each of its subvectors.
+    pub fn take_unequal_steps(&mut self) -> bool {
+        let unequal = |copy: usize| 1.0 + (copy % 2) as f64;
+        let layout = self.layout.clone();
+        let is_own = self.is_counted.clone();
+        let mut resolvents =
+            (0..layout.copies.resolvents).filter(|&i| is_own[i] && layout.copies.of(i).len() > 1);
+        resolvents.all(|i| self.prepare_one(i, unequal).is_ok())
+    }
+
     pub fn name(&self, operator: usize) -> &str {
         &self.names[operator]
     }
@@ -125,7 +135,7 @@ impl<'a> Operators<'a> {
     pub fn use_models(&mut self, uses_models: bool) {
         self.uses_models = uses_models;
         self.metric.fill(f64::NAN);
-        self.has_many_solutions = false;
+        self.distance_of_other_end = None;
     }
 
     /// Whether calls go to a model.
