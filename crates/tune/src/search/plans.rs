@@ -32,11 +32,11 @@ const RUNS_FOR_EACH_VARIABLE: f64 = 100.0;
 const AMPLE_RUNS: f64 = 700.0;
 const OVERTIME: f64 = 4.0;
 /// With fewer runs than this, a descent gains nothing.
-const FEWEST_RUNS: f64 = 100.0;
+const FEWEST_RUNS: f64 = 30.0;
 /// A plan that would get fewer runs than this in a round is left out of it.
 const FEWEST_FOR_A_PLAN: usize = 15;
 /// The starts of one plan take about this many sweeps.
-const SWEEPS_OF_STARTS: f64 = 2000.0;
+const SWEEPS_OF_STARTS: f64 = 6000.0;
 /// A run with its backward pass is this many times the work of the run.
 const WITH_GRADIENT: f64 = 3.0;
 /// With nonsmooth operators, the descent prefers slow problems, whose runs are about this many times
