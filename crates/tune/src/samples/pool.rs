@@ -150,6 +150,11 @@ impl<'a> Pool<'a> {
         }
     }
 
+    /// Whether it has constraints, and its runs see them all.
+    pub fn has_free_constraints(&self) -> bool {
+        self.is_nonsmooth && !self.misses_constraints
+    }
+
     /// Whether it has problems to run.
     pub fn is_filled(&self) -> bool {
         !self.fitted.is_empty()
