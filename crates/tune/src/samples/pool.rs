@@ -35,7 +35,7 @@ const TRUSTED_FACTOR: f64 = 10.0;
 pub struct Pool<'a> {
     /// The samples, with those that are held out first.
     pub samples: Vec<Studied<'a>>,
-    /// The problems to fit parameters to.
+    /// The problems to fit parameters to. The samples as given come first, and so set the scale.
     pub fitted: Vec<Case>,
     /// The problems to choose among them on. The samples as given come first.
     pub held_out: Vec<Case>,
@@ -110,11 +110,11 @@ impl<'a> Pool<'a> {
 
         // A held-out sample may be unlike the others, so perturbations of it are fitted to as well.
         let held = 0..self.held_out_samples;
+        self.fitted = given[held.end..].to_vec();
         for at in (0..given.len()).cycle().take(count) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
             self.fitted.push(case);
         }
-        self.fitted.extend_from_slice(&given[held.end..]);
         self.held_out = given[held.clone()].to_vec();
         for at in held.cycle().take(count / FITTED_FOR_EACH_HELD) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
@@ -148,11 +148,6 @@ impl<'a> Pool<'a> {
         } else {
             f64::INFINITY
         }
-    }
-
-    /// Whether it has constraints, and its runs see them all.
-    pub fn has_free_constraints(&self) -> bool {
-        self.is_nonsmooth && !self.misses_constraints
     }
 
     /// Whether it has problems to run.

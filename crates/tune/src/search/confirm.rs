@@ -40,7 +40,7 @@ const ON_REAL_OPERATORS: Thoroughness = Thoroughness {
 pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Result<()> {
     searcher.pool.samples[0].operators.use_models(false);
     ranking.held_out = 1;
-    ranking.has_uneven_estimates = true;
+    ranking.is_confirmed = true;
     let Some(best) = &mut ranking.best else {
         return Ok(());
     };

@@ -370,7 +370,9 @@ impl Searched {
                 .filter(|own| own.is_measured());
             trials.extend(baselines.map(|own| own.trial.clone()));
         }
+        let beaten = self.ranking.note_if_beaten();
         let mut notes = self.ranking.notes;
+        notes.extend(beaten);
         if trials.is_empty() {
             let known = if self.has_scales {
                 "only their scale is"

@@ -24,14 +24,6 @@ const FOR_A_START: Thoroughness = Thoroughness {
     cases: 2,
     moves_relaxation: false,
 };
-/// With nonsmooth operators, problems differ much in their best scale, and the descent keeps each
-/// link above a share of the scale that it starts from. So that scale is settled on more problems.
-const BEFORE_A_DESCENT: Thoroughness = Thoroughness {
-    reach: 0,
-    resolution: 0.25,
-    cases: 24,
-    moves_relaxation: false,
-};
 /// The most runs of all the refinement.
 const MOST_RUNS: f64 = 16_000.0;
 /// A small family gains nothing from more runs than this for each of its variables.
@@ -144,12 +136,6 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
     }
     keep_best(&mut contenders, ROUNDS[0].plans);
     try_designed_starts(searcher, &mut contenders)?;
-    if searcher.pool.has_free_constraints() {
-        for own in &mut contenders {
-            (own.variables, own.sweeps) =
-                rescaled(searcher, own.family, &own.variables, &BEFORE_A_DESCENT)?;
-        }
-    }
 
     let Some(leader) = contenders.first() else {
         return Ok(());

@@ -104,8 +104,8 @@ pub struct Ranking {
     pub baselines: Vec<Candidate>,
     /// How many samples the trials are measured on.
     pub held_out: usize,
-    /// Whether estimates come from runs of unequal length, some real and some on models.
-    pub has_uneven_estimates: bool,
+    /// Whether the search ran on models, and the figures are from real runs made afterwards.
+    pub is_confirmed: bool,
     pub notes: Vec<String>,
 }
 
@@ -116,7 +116,7 @@ impl Ranking {
             best: None,
             baselines: vec![],
             held_out: 0,
-            has_uneven_estimates: false,
+            is_confirmed: false,
             notes,
         }
     }
@@ -139,18 +139,43 @@ impl Ranking {
         self.baselines.push(candidate);
     }
 
-    /// The best candidate, or a baseline that was faster on the samples that are reported. An
-    /// estimate displaces only an estimate of the same kind.
+    /// Its cost on the samples that are reported.
+    pub fn reported_cost(&self, candidate: &Candidate) -> f64 {
+        cost(self.aim, candidate.trial.sweeps, candidate.trial.sweep_time)
+    }
+
+    /// The best candidate, or a baseline that beat it on the samples that are reported.
     pub fn winner(&self) -> Option<&Candidate> {
-        let reported = |own: &Candidate| cost(self.aim, own.trial.sweeps, own.trial.sweep_time);
         let mut winner = self.best.as_ref()?;
         for baseline in &self.baselines {
-            let are_alike = winner.trial.is_estimate && !self.has_uneven_estimates;
-            let is_as_sure = are_alike || !baseline.trial.is_estimate;
-            if is_as_sure && reported(baseline) < reported(winner) {
+            if self.displaces(baseline, winner) {
                 winner = baseline;
             }
         }
         Some(winner)
+    }
+
+    fn displaces(&self, baseline: &Candidate, winner: &Candidate) -> bool {
+        let on_samples = self.reported_cost(baseline) / self.reported_cost(winner);
+        if self.is_confirmed {
+            // A real run that was seen outweighs the models. An estimate does not.
+            return on_samples < 1.0 && !baseline.trial.is_estimate;
+        }
+        // One sample may be a lucky one, so its perturbations count as much as it does.
+        let on_all = self.cost(baseline) / self.cost(winner);
+        let is_as_sure = winner.trial.is_estimate || !baseline.trial.is_estimate;
+        is_as_sure && on_samples * on_all < 1.0
+    }
+
+    /// What to tell the user if a baseline was seen to be faster than the winner, and still lost.
+    pub fn note_if_beaten(&self) -> Option<String> {
+        let least = self.reported_cost(self.winner()?);
+        let is_faster =
+            |own: &&Candidate| !own.trial.is_estimate && self.reported_cost(own) < least;
+        let name = self.baselines.iter().find(is_faster)?.trial.name;
+        Some(format!(
+            "the row `{name}` is faster on the held-out samples, but loses more than that on \
+             perturbed copies of them"
+        ))
     }
 }
