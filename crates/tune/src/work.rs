@@ -54,3 +54,8 @@ pub fn sweeps_of_a_solve(layout: &Layout, topology: &Topology) -> usize {
 pub fn sweeps_of_a_run(work_of_a_sweep: f64) -> usize {
     within(OF_A_RUN / work_of_a_sweep, SWEEPS_OF_A_RUN)
 }
+
+/// The most sweeps of the one run that gives the result its figure.
+pub fn sweeps_of_the_last_run(work_of_a_sweep: f64) -> usize {
+    (OF_A_SOLVE / work_of_a_sweep) as usize
+}

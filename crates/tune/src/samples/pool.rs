@@ -173,14 +173,29 @@ impl<'a> Pool<'a> {
         Ok(mean(&counts.iter().map(Count::sweeps).collect::<Vec<_>>()))
     }
 
-    /// A run on each held-out problem.
+    /// Whether runs on the held-out samples call the real operators, and a known solution judges them.
+    pub fn is_direct(&self) -> bool {
+        self.held_out[..self.held_out_samples].iter().all(|case| {
+            let operators = &self.samples[case.sample].operators;
+            !(operators.is_modelled() || case.goes_by_spread(operators))
+        })
+    }
+
+    /// A run on each of the first `cases` held-out problems.
     pub fn held_out_counts(
         &mut self,
         wiring: &Wiring,
+        cases: usize,
         most: usize,
         clock: &Clock,
     ) -> Result<Vec<Count>> {
-        run_all(&mut self.samples, &self.held_out, wiring, most, clock)
+        run_all(
+            &mut self.samples,
+            &self.held_out[..cases],
+            wiring,
+            most,
+            clock,
+        )
     }
 
     /// A problem that is fitted to, with its operators.

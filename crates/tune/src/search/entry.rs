@@ -327,6 +327,9 @@ fn run(
         };
         clock.begin(Part::Starts);
         search(&mut searcher, &mut ranking)?;
+        if let Some(best) = &mut ranking.best {
+            best.measure_to_the_end(&mut searcher)?;
+        }
         if calls.made() > 0 {
             clock.begin(Part::Confirmation);
             confirm::all(&mut searcher, &mut ranking, SAFE_STEPS)?;

@@ -9,6 +9,7 @@ use super::searcher::Searcher;
 use crate::options::Aim;
 use crate::samples::count::Count;
 use crate::tuning::Trial;
+use crate::work;
 
 /// Parameters with their steps, and how they did.
 #[derive(Clone)]
@@ -55,15 +56,30 @@ impl Candidate {
         let wiring = Wiring::new(&candidate.parameters, searcher.copies, alpha, gamma);
         let most = searcher.longest_run(topology);
         let pool = &mut searcher.pool;
-        let counts = pool.held_out_counts(&wiring, most, searcher.clock)?;
+        let counts = pool.held_out_counts(&wiring, pool.held_out.len(), most, searcher.clock)?;
         candidate.mean_sweeps = mean(&counts.iter().map(Count::sweeps).collect::<Vec<_>>());
-        let given = &pool.held_out[..pool.held_out_samples];
-        let is_direct = given.iter().all(|case| {
-            let operators = &pool.samples[case.sample].operators;
-            !(operators.is_modelled() || case.goes_by_spread(operators))
-        });
-        candidate.record(&counts[..given.len()], is_direct);
+        candidate.record(&counts[..pool.held_out_samples], pool.is_direct());
         Ok(candidate)
+    }
+
+    /// Runs the held-out samples for longer, if the work allows and a run on them was cut short. An
+    /// early pace overstates the later one, since the fast part of the error goes first.
+    pub fn measure_to_the_end(&mut self, searcher: &mut Searcher) -> Result<()> {
+        let topology = Topology::of(&self.parameters, searcher.copies)?;
+        let usual = searcher.longest_run(&topology);
+        let pool = &mut searcher.pool;
+        let most =
+            work::sweeps_of_the_last_run(pool.work_of_a_sweep(&topology)) / pool.held_out_samples;
+        if self.is_measured() && Count::with_stay(self.trial.sweeps) > usual as f64 && most > usual
+        {
+            let Trial { alpha, gamma, .. } = self.trial;
+            let wiring = Wiring::new(&self.parameters, searcher.copies, alpha, gamma);
+            let counts =
+                pool.held_out_counts(&wiring, pool.held_out_samples, most, searcher.clock)?;
+            self.record(&counts, pool.is_direct());
+            self.trial.errors.truncate(usual);
+        }
+        Ok(())
     }
 
     /// Takes its trial's figures from these runs. They are direct if the real operators made them,
