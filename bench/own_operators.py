@@ -28,6 +28,8 @@ SEEDED_PROBLEMS = 50
 # A claim is checked by a run of this many times the sweeps claimed, and of SHORTEST_CHECK more.
 CHECKED_FOR = 2.5
 SHORTEST_CHECK = 200
+# A longer run of an affine iteration is looked at only this many times, by powers of its matrix.
+MOST_LOOKS = 20_000
 
 
 def as_resolvent(operator: Document) -> Prox:
@@ -118,24 +120,55 @@ def skew_problem(random: np.random.Generator) -> tuple[list[Prox], Array]:
     return list(map(as_resolvent, operators)), np.linalg.solve(matrices.sum(0), constants.sum(0))
 
 
-def sweeps_to_stay(parameters: cabra.Parameters, resolvents: list[Prox], solution: Array, most: int) -> int:
-    """The sweep from which every copy stays within the tolerance, by the iteration as the manual gives it."""
+def sweep(parameters: cabra.Parameters, resolvents: list[Prox], v: Array) -> tuple[Array, Array]:
+    """The next state and the copies, by the iteration as the manual gives it."""
     z, w, alpha, gamma = parameters.Z, parameters.W, parameters.alpha, parameters.gamma
     assert alpha is not None and gamma is not None
-    v, x = np.zeros((2, len(z), len(solution)))
+    x = np.zeros_like(v)
+    for i, listed in enumerate(parameters.order):
+        x[i] = resolvents[listed]((v[i] - 2 * z[i, :i] @ x[:i]) / z[i, i], alpha / z[i, i])
+    return v - gamma * w @ x, x
+
+
+def leap(parameters: cabra.Parameters, resolvents: list[Prox], v: Array, count: int) -> Callable[[Array], Array]:
+    """The map of so many sweeps on states like `v`, if the operators are affine."""
+    unit = float(np.diag(parameters.Z).mean())
+    states = unit * np.eye(v.size + 1, v.size).reshape(-1, *v.shape)
+    *moved, offset = (sweep(parameters, resolvents, state)[0].ravel() for state in states)
+    matrix = np.eye(v.size + 1)
+    matrix[:-1] = np.c_[(np.array(moved) - offset).T / unit, offset]
+    power = np.linalg.matrix_power(matrix, count)[:-1]
+
+    def apply(state: Array) -> Array:
+        later: Array = (power @ np.append(state, 1)).reshape(v.shape)
+        # The rows of a state sum to zero. Over millions of sweeps, rounding would break that.
+        centred: Array = later - later.mean(axis=0)
+        return centred
+
+    return apply
+
+
+def sweeps_to_stay(
+    parameters: cabra.Parameters, resolvents: list[Prox], solution: Array, most: int, stride: int
+) -> int:
+    """The sweep from which every copy stays within the tolerance. A stride above 1 needs affine operators."""
+    v = np.zeros((len(resolvents), len(solution)))
+    skip = leap(parameters, resolvents, v, stride - 1)
     arrival = 1
-    for sweep in range(1, most + 1):
-        for i, listed in enumerate(parameters.order):
-            x[i] = resolvents[listed]((v[i] - 2 * z[i, :i] @ x[:i]) / z[i, i], alpha / z[i, i])
+    for made in range(1, most + 1, stride):
+        v, x = sweep(parameters, resolvents, v)
         if abs(x - solution).max() > TOLERANCE * abs(solution).max():
-            arrival = sweep + 1
-        v -= gamma * w @ x
+            arrival = made + 1
+        if stride > 1:
+            v = skip(v)
     return arrival
 
 
 def claims(seed: int) -> None:
-    print("| problems | refused | estimates | median sweeps | claim / run, least | most | median calls |")
-    print("|---" * 7 + "|")
+    print(
+        "| problems | refused | estimates | median sweeps | off by over 2 × | least claim / run | most | median calls |"
+    )
+    print("|---" * 8 + "|")
     for name, draw in (("linear programs", linear_program), ("skew", skew_problem)):
         refused, estimates, counts, ratios, calls = 0, 0, [], [], []
         for number in range(SEEDED_PROBLEMS):
@@ -147,11 +180,13 @@ def claims(seed: int) -> None:
                 continue
             claim = tuning.trials["tuned"]
             most = int(CHECKED_FOR * claim.sweeps) + SHORTEST_CHECK
-            counts.append(sweeps_to_stay(tuning.parameters, resolvents, solution, most))
+            stride = 1 + most // MOST_LOOKS if draw is skew_problem else 1
+            counts.append(sweeps_to_stay(tuning.parameters, resolvents, solution, most, stride))
             ratios.append(claim.sweeps / counts[-1])
             estimates += claim.estimated
             calls.append(tuning.calls)
-        figures = [f"{statistics.median(counts):.0f}", f"{min(ratios):.2f}", f"{max(ratios):.2f}"]
+        wrong = sum(not 0.5 <= ratio <= 2 for ratio in ratios)
+        figures = [f"{statistics.median(counts):.0f}", str(wrong), f"{min(ratios):.2f}", f"{max(ratios):.2f}"]
         row = [f"{SEEDED_PROBLEMS} {name}", str(refused), str(estimates), *figures, f"{statistics.median(calls):,.0f}"]
         print(f"| {' | '.join(row)} |", flush=True)
 

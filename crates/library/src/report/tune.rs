@@ -192,7 +192,7 @@ impl fmt::Display for TuneReport<'_> {
         if self.tuning.calls > 0 {
             writeln!(
                 f,
-                "Tuning made up to {} of each operator.",
+                "No operator got more than {}.",
                 count(self.tuning.calls, "call")
             )?;
         }
