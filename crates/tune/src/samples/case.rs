@@ -19,6 +19,8 @@ use crate::simulate::sweeper::Sweeper;
 const AT_REST: f64 = 1e-3;
 /// A run's distance from the solution has stalled if the second half of the run has not halved it.
 const STALLED: f64 = 0.5;
+/// The spread of a stalled run is looked at once in this many sweeps, since that takes a pass.
+const SWEEPS_BETWEEN_LOOKS: usize = 8;
 /// Two steps of the state are the same if they differ by this share.
 const SAME_STEP: f64 = 0.1;
 
@@ -73,6 +75,12 @@ impl Case {
         self.solution.is_none() || operators.distance_of_other_end.is_some()
     }
 
+    /// The solution in every copy, unless runs are measured by their spread.
+    fn target(&self, operators: &Operators) -> Option<Vec<f64>> {
+        let solution = self.solution.as_ref()?;
+        (!self.goes_by_spread(operators)).then(|| repeated(&operators.layout, solution))
+    }
+
     /// Runs until the error has stayed within the tolerance, or for `most` sweeps.
     pub fn run(
         &self,
@@ -99,11 +107,7 @@ impl Case {
         let layout = operators.layout.clone();
         let stiffness = self.stiffness(&layout, wiring);
         let spread = |x: &[f64]| stiffness * distance(x, &consensus(&layout, x)) / self.size;
-        let known = self
-            .solution
-            .as_ref()
-            .filter(|_| !self.goes_by_spread(operators));
-        let target = known.map(|solution| repeated(&layout, solution));
+        let target = self.target(operators);
         let level = if target.is_some() {
             self.level
         } else {
@@ -145,7 +149,7 @@ impl Case {
             let at_rest = (AT_REST * self.tolerance).max(self.noise_level);
             if target.is_some()
                 && has_stalled
-                && made.is_multiple_of(8)
+                && made.is_multiple_of(SWEEPS_BETWEEN_LOOKS)
                 && spread(sweeper.x()) <= at_rest
             {
                 operators.distance_of_other_end = Some(error);
@@ -193,11 +197,7 @@ impl Case {
     ) -> Result<(Count, Option<Wiring>)> {
         let count = self.run(operators, wiring, most, Some(tape), clock)?;
         let layout = operators.layout.clone();
-        let known = self
-            .solution
-            .as_ref()
-            .filter(|_| !self.goes_by_spread(operators));
-        let target = known.map(|solution| repeated(&layout, solution));
+        let target = self.target(operators);
         let miss = |outputs: &[f64]| {
             let mut x = outputs[..layout.length_of_resolvents()].to_vec();
             match &target {
