@@ -25,12 +25,12 @@ pub use cabra_formats::{ExportOptions, Format, SpecOrParameters};
 #[doc(hidden)]
 pub use cabra_formats::{check_unnamed_ends, named_columns};
 pub use cabra_model::{
-    Error, ErrorKind, Factorization, Forward, Goal, Matrices, Matrix, Method, Network, Objective,
-    Observer, OperatorClass, Order, Parameters, Progress, Resolvent, Result, Source, SparseMatrix,
-    Spec, Stage, Structure,
+    Curvature, Error, ErrorKind, Factorization, Forward, Goal, Matrices, Matrix, Method, Metric,
+    MetricChoice, Network, Objective, Observer, OperatorClass, Order, Parameters, Progress,
+    Resolvent, Result, Source, SparseMatrix, Spec, Stage, Structure,
 };
 pub use cabra_run::{
-    Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions,
+    Accepts, Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions,
     operators,
 };
 pub use cabra_tune::{Aim, Trial, TuneOptions, Tuning, tune, tune_steps};

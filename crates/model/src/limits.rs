@@ -31,6 +31,11 @@ pub const ORDER: Limit = Limit {
     most: 4_000,
     what: "resolvents or forward steps on one subvector",
 };
+/// Coordinates under one full metric: those of a subvector, or of all of an operator's subvectors.
+pub const METRIC: Limit = Limit {
+    most: 4_000,
+    what: "coordinates in a full metric or a curvature",
+};
 /// Links in a graph.
 pub const LINKS: Limit = Limit {
     most: 500_000,

@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use crate::constants::{Bounds, Curvature};
 use crate::error::{Error, Result};
 use crate::goal::{Goal, Objective};
+use crate::metric::{Metric, MetricChoice};
 use crate::order::Order;
-use crate::structure::Structure;
+use crate::structure::{Structure, StructureExt};
 use crate::text;
 
 /// A request for a design: operators, graph, objective and constraints.
@@ -14,7 +16,14 @@ use crate::text;
 /// Read one from a file or from text, or build one from a [`Structure`] and a [`Goal`].
 #[derive(Clone, Debug)]
 pub struct Spec {
+    /// With its constants measured in the given metrics.
     structure: Structure,
+    /// The operators with their constants as they were stated, once those differ from the above.
+    stated: Option<Structure>,
+    /// One for each subvector.
+    metrics: Vec<MetricChoice>,
+    /// One for each forward step.
+    curvatures: Vec<Option<Curvature>>,
     block_of: Option<Vec<usize>>,
     order: Option<Order>,
     goal: Goal,
@@ -27,7 +36,12 @@ pub struct Spec {
 impl Spec {
     /// A request for these operators, with the default goal.
     pub fn new(structure: Structure) -> Self {
+        let choice = |own: &Option<Metric>| own.clone().map(MetricChoice::Given);
+        let metrics = structure.metrics().iter().map(choice);
         Self {
+            metrics: metrics.map(Option::unwrap_or_default).collect(),
+            curvatures: vec![None; structure.forwards().len()],
+            stated: None,
             structure,
             block_of: None,
             order: None,
@@ -83,6 +97,67 @@ impl Spec {
         Ok(self)
     }
 
+    /// Gives each subvector a metric, or leaves it to tuning. There is one choice for each, or one
+    /// for all.
+    ///
+    /// The operators' constants are taken to be stated without a metric. Those of
+    /// [`structure`](Self::structure) are then measured in the given ones.
+    pub fn with_metrics(mut self, choices: &[MetricChoice]) -> Result<Self> {
+        let p = self.metrics.len();
+        if choices.len() != p && choices.len() != 1 {
+            let message = format!(
+                "there are {} for {}",
+                text::count(choices.len(), "metric"),
+                text::count(p, "subvector")
+            );
+            let mend = "give one for each subvector, or one for all";
+            return Err(Error::input(message).at("metric").with_help(mend));
+        }
+        self.metrics = choices.iter().cycle().take(p).cloned().collect();
+        self.measured_again()
+    }
+
+    /// Gives each forward step its curvature, if it has one. Its beta holds as well.
+    pub fn with_curvatures(mut self, curvatures: Vec<Option<Curvature>>) -> Result<Self> {
+        if curvatures.len() != self.curvatures.len() {
+            return Err(Error::input(format!(
+                "there are {} for {}",
+                text::count(curvatures.len(), "curvature"),
+                text::count(self.curvatures.len(), "forward step")
+            )));
+        }
+        self.curvatures = curvatures;
+        self.measured_again()
+    }
+
+    fn measured_again(mut self) -> Result<Self> {
+        if self
+            .stated
+            .get_or_insert(self.structure.clone())
+            .has_metric()
+        {
+            return Err(Error::input("the structure has a metric already")
+                .with_help("start from one without, whose constants are the plain ones"));
+        }
+        let given = |choice: &MetricChoice| match choice {
+            MetricChoice::Given(metric) => Some(metric.clone()),
+            _ => None,
+        };
+        let metrics = self.metrics.iter().map(given).collect();
+        self.structure = self.in_metrics(&self.structure, metrics)?;
+        Ok(self)
+    }
+
+    /// What it says of subvector `k`'s metric.
+    pub fn metric(&self, k: usize) -> &MetricChoice {
+        self.metrics.get(k).unwrap_or(&MetricChoice::Identity)
+    }
+
+    /// Forward step `j`'s curvature, if it has one.
+    pub fn curvature(&self, j: usize) -> Option<&Curvature> {
+        self.curvatures.get(j)?.as_ref()
+    }
+
     /// Says who chooses the order of evaluation.
     pub fn with_order(mut self, order: Order) -> Self {
         self.order = Some(order);
@@ -97,7 +172,7 @@ impl Spec {
         self.order
     }
 
-    /// The operators and subvectors.
+    /// The operators and subvectors, with the metrics that are given, and the constants in those.
     pub fn structure(&self) -> &Structure {
         &self.structure
     }
@@ -140,9 +215,55 @@ pub trait SpecExt {
     fn without_objective(&self) -> Self;
     /// The same spec, for these operators, which are its own with more of their choices made.
     fn with_structure(&self, structure: Structure) -> Self;
+
+    /// The operators with their constants as they were stated, before any metric or curvature.
+    fn stated(&self) -> &Structure;
+
+    /// Whether tuning is to choose some subvector's metric.
+    fn has_open_metric(&self) -> bool;
+
+    /// The spec's operators, ordered and placed as in `structure`, with these metrics and with their
+    /// constants measured in them.
+    fn in_metrics(&self, structure: &Structure, metrics: Vec<Option<Metric>>) -> Result<Structure>;
 }
 
 impl SpecExt for Spec {
+    fn stated(&self) -> &Structure {
+        self.stated.as_ref().unwrap_or(&self.structure)
+    }
+
+    fn has_open_metric(&self) -> bool {
+        self.metrics.iter().any(MetricChoice::is_open)
+    }
+
+    fn in_metrics(&self, structure: &Structure, metrics: Vec<Option<Metric>>) -> Result<Structure> {
+        let stated = self.stated();
+        let mut bounds = vec![];
+        for (metric, name) in metrics.iter().zip(stated.subvectors()) {
+            let own = metric.as_ref().map_or(Ok(Bounds::OF_IDENTITY), Bounds::of);
+            bounds.push(own.map_err(|error| error.at(format!("the metric of {name}")))?);
+        }
+        let bounds_of = |uses: &[usize]| {
+            let each = uses.iter().map(|&k| bounds[k]);
+            each.reduce(Bounds::with).unwrap_or(Bounds::OF_IDENTITY)
+        };
+        let row_of = crate::order::inverse(&stated.order());
+        let mut measured = structure.clone();
+        let (resolvents, forwards) = measured.operators_mut();
+        for (resolvent, position) in resolvents.iter_mut().zip(structure.order()) {
+            let as_stated = &stated.resolvents()[row_of[position]];
+            bounds_of(&as_stated.uses).measure_resolvent(as_stated, resolvent);
+        }
+        for (j, (step, as_stated)) in forwards.iter_mut().zip(stated.forwards()).enumerate() {
+            let own: Vec<_> = step.uses.iter().map(|&k| metrics[k].as_ref()).collect();
+            bounds_of(&as_stated.uses)
+                .measure_forward(as_stated, self.curvature(j), &own, step)
+                .and_then(|()| step.sort_and_check(metrics.len(), row_of.len()))
+                .map_err(|error| error.at(format!("forwards[{}]", j + 1)))?;
+        }
+        measured.with_metrics(metrics)
+    }
+
     fn with_origin(self, file: Option<PathBuf>, files: Vec<PathBuf>, notes: Vec<String>) -> Self {
         Self {
             file,

@@ -117,6 +117,19 @@ pub fn eigenvalues(x: &Matrix) -> Option<Vec<f64>> {
     Some(values)
 }
 
+/// Those eigenvalues, and their eigenvectors as columns.
+pub fn eigenpairs(x: &Matrix) -> Option<(Vec<f64>, Matrix)> {
+    if !is_finite(x) {
+        return None;
+    }
+    let most_steps = MOST_STEPS_PER_ROW * (x.nrows() + 1);
+    let eigen = x.clone().try_symmetric_eigen(f64::EPSILON, most_steps)?;
+    let mut order: Vec<usize> = (0..x.nrows()).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[a].total_cmp(&eigen.eigenvalues[b]));
+    let values = order.iter().map(|&r| eigen.eigenvalues[r]).collect();
+    Some((values, eigen.eigenvectors.select_columns(&order)))
+}
+
 /// The n - 1 eigenvalues on the complement of 1, ascending.
 pub fn eigenvalues_on_complement(x: &Matrix) -> Option<Vec<f64>> {
     eigenvalues(&on_complement(x))
@@ -125,17 +138,9 @@ pub fn eigenvalues_on_complement(x: &Matrix) -> Option<Vec<f64>> {
 /// Those eigenvalues, and their eigenvectors as columns of length n.
 pub fn eigenpairs_on_complement(x: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let n = x.nrows();
-    let reduced = on_complement(x);
-    if !is_finite(&reduced) {
-        return None;
-    }
-    let eigen = reduced.try_symmetric_eigen(f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
-    let mut order: Vec<usize> = (0..n - 1).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[a].total_cmp(&eigen.eigenvalues[b]));
-    let values = order.iter().map(|&r| eigen.eigenvalues[r]).collect();
+    let (values, sorted) = eigenpairs(&on_complement(x))?;
 
     // The vectors have no part along 1, and are reflected back into the original basis.
-    let sorted = eigen.eigenvectors.select_columns(&order);
     let padded = sorted.insert_row(n - 1, 0.0);
     let v = mirror(n);
     let vectors = &padded - &v * (v.tr_mul(&padded) * 2.0);

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
+use crate::metric::Metric;
 use crate::network::Network;
 use crate::operator::{Forward, Resolvent};
 use crate::{limits, order, text};
@@ -15,6 +16,8 @@ pub struct Structure {
     resolvents: Vec<Resolvent>,
     forwards: Vec<Forward>,
     network: Option<Network>,
+    /// One for each subvector.
+    metrics: Vec<Option<Metric>>,
     resolvents_of: Vec<Vec<usize>>,
     forwards_of: Vec<Vec<usize>>,
 }
@@ -56,6 +59,7 @@ impl Structure {
             resolvents,
             forwards,
             network: None,
+            metrics: vec![None; p],
         };
         structure.check_index_sets()?;
         Ok(structure)
@@ -183,6 +187,27 @@ impl Structure {
         self.network.as_ref()
     }
 
+    /// Gives each subvector its metric, or `None` for the plain inner product.
+    ///
+    /// No `beta`, `mu` or `lipschitz` changes: they must be measured in these metrics already.
+    /// [`Spec::with_metrics`](crate::Spec::with_metrics) converts them.
+    pub fn with_metrics(mut self, metrics: Vec<Option<Metric>>) -> Result<Self> {
+        if metrics.len() != self.subvectors.len() {
+            return Err(Error::input(format!(
+                "there are {} for {}",
+                text::count(metrics.len(), "metric"),
+                text::count(self.subvectors.len(), "subvector")
+            )));
+        }
+        self.metrics = metrics;
+        Ok(self)
+    }
+
+    /// Subvector `k`'s metric, if it has one.
+    pub fn metric(&self, k: usize) -> Option<&Metric> {
+        self.metrics.get(k)?.as_ref()
+    }
+
     /// The paper's beta_k: the betas of the forward steps that use subvector `k`.
     pub fn betas(&self, k: usize) -> Vec<f64> {
         self.forwards_of(k)
@@ -225,7 +250,7 @@ pub trait StructureExt: Sized {
     /// The cutoffs that leave each of the step's subvectors a resolvent to read, and one to write
     /// to.
     fn cutoff_range(&self, j: usize) -> RangeInclusive<usize>;
-    /// One dimension for each subvector, from one for each or one for all.
+    /// One dimension for each subvector, from one for each or one for all. They must fit the metrics.
     fn dimensions(&self, given: &[usize]) -> Result<Vec<usize>>;
     /// Whether both have the same operators on the same subvectors, whatever they are called.
     fn same_selection(&self, other: &Self) -> bool;
@@ -239,9 +264,30 @@ pub trait StructureExt: Sized {
     fn in_spec_order(&self) -> Self;
     /// The same operators, with no graph and no nodes.
     fn without_network(&self) -> Self;
+
+    /// Every subvector's metric.
+    fn metrics(&self) -> &[Option<Metric>];
+
+    /// Whether any subvector has a metric.
+    fn has_metric(&self) -> bool;
+
+    /// The operators, for their constants to be changed.
+    fn operators_mut(&mut self) -> (&mut [Resolvent], &mut [Forward]);
 }
 
 impl StructureExt for Structure {
+    fn metrics(&self) -> &[Option<Metric>] {
+        &self.metrics
+    }
+
+    fn has_metric(&self) -> bool {
+        self.metrics.iter().any(Option::is_some)
+    }
+
+    fn operators_mut(&mut self) -> (&mut [Resolvent], &mut [Forward]) {
+        (&mut self.resolvents, &mut self.forwards)
+    }
+
     fn check_dense(&self) -> Result<()> {
         let mut entries: usize = 0;
         for (resolvents, forwards) in self.resolvents_of.iter().zip(&self.forwards_of) {
@@ -297,6 +343,17 @@ impl StructureExt for Structure {
             );
         }
         let dimensions: Vec<usize> = given.iter().copied().cycle().take(p).collect();
+        for (k, &dimension) in dimensions.iter().enumerate() {
+            if let Some(metric) = self.metric(k).filter(|own| own.dimension() != dimension) {
+                return Err(Error::input(format!(
+                    "{} has {}, but its metric is for {}",
+                    self.subvectors[k],
+                    text::count(dimension, "coordinate"),
+                    metric.dimension()
+                ))
+                .with_help("a metric serves only problems of its own dimension"));
+            }
+        }
         let coordinates_of = |k: usize| {
             let copies = self.resolvents_of(k).len() + self.forwards_of(k).len();
             dimensions[k].saturating_mul(copies)

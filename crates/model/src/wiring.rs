@@ -11,10 +11,13 @@
 //! ```
 //!
 //! Each line holds for every subvector that the operator uses, with that subvector's matrices.
+//! In a metric P, the operators are P⁻¹A_i and P⁻¹B_j.
 
 use crate::copies::Copies;
+use crate::metric::Metric;
 use crate::parameters::Parameters;
 use crate::sparse::{SparseExt, SparseMatrix};
+use crate::structure::StructureExt;
 
 /// The weights of a sweep, between [`Copies`]. A row receives, and a column sends.
 #[derive(Clone, Debug)]
@@ -30,6 +33,8 @@ pub struct Wiring {
     pub updates: SparseMatrix,
     /// The row sums of gamma W / alpha, which are zero in valid parameters.
     pub row_sums: Vec<f64>,
+    /// Each subvector's metric.
+    pub metrics: Vec<Option<Metric>>,
 }
 
 impl Wiring {
@@ -89,6 +94,7 @@ impl Wiring {
             inputs: SparseMatrix::from_entries((copies.count(), copies.count()), inputs),
             updates: SparseMatrix::from_entries((of_resolvents, of_resolvents), updates),
             row_sums,
+            metrics: structure.metrics().to_vec(),
         }
     }
 

@@ -1,21 +1,24 @@
 //! The operators that this process evaluates in a run: all of them, unless it is one of a cluster.
 
-use cabra_model::internal::StructureExt;
+use cabra_model::internal::{MetricExt, StructureExt};
+use cabra_model::vectors::largest;
 use cabra_model::{Error, ErrorKind, Result, Structure, Wiring, flow};
 
 use crate::cluster::{Exchange, Reduction};
 use crate::layout::Layout;
 use crate::problem::{Problem, ProblemExt};
+use crate::resolver::Resolver;
 use crate::sweep::Operators;
 
-/// A problem's operators, prepared for one wiring.
+/// A problem's operators, prepared for one wiring. In a metric P they act as P⁻¹A and P⁻¹B.
 pub struct Hosted<'a> {
     pub problem: &'a mut Problem,
     structure: &'a Structure,
-    /// D / alpha, for each coordinate of each resolvent.
-    metric: Vec<f64>,
-    /// Where each operator's coordinates start.
-    starts: Vec<usize>,
+    layout: Layout,
+    /// One for each resolvent that is hosted.
+    resolvers: Vec<Option<Resolver>>,
+    /// For each subvector, the largest eigenvalue of its metric.
+    sizes_of_metrics: Vec<f64>,
     exchange: Option<Exchange<'a>>,
     /// The operator whose error ended the last call.
     failed: Option<usize>,
@@ -30,12 +33,22 @@ impl<'a> Hosted<'a> {
         layout: &Layout,
         exchange: Option<Exchange<'a>>,
     ) -> Result<Self> {
-        let start = |operator: usize| layout.span_of(operator).start;
+        let mut sizes_of_metrics = vec![1.0; layout.copies.subvectors];
+        for (k, name) in structure.subvectors().iter().enumerate() {
+            if let Some(metric) = structure.metric(k) {
+                metric.require_positive_definite().map_err(|_| {
+                    let message = format!("the metric of {name} is not positive definite");
+                    Error::new(ErrorKind::Invalid, message)
+                })?;
+                sizes_of_metrics[k] = metric.extremes().map_or(1.0, |(_, most)| most);
+            }
+        }
         let mut hosted = Self {
             problem,
             structure,
-            metric: vec![0.0; layout.length_of_resolvents()],
-            starts: (0..layout.copies.operators()).map(start).collect(),
+            layout: layout.clone(),
+            resolvers: (0..layout.copies.resolvents).map(|_| None).collect(),
+            sizes_of_metrics,
             exchange,
             failed: None,
         };
@@ -58,9 +71,10 @@ impl<'a> Hosted<'a> {
                     );
                     return Err(Error::new(ErrorKind::Invalid, message));
                 }
-                self.metric[layout.span(copy)].fill(wiring.diagonal[copy]);
             }
-            self.problem.resolvents[operator].prepare(&self.metric[span.clone()])
+            let blocks = layout.blocks(operator, &wiring.metrics, |copy| wiring.diagonal[copy]);
+            Resolver::new(&mut *self.problem.resolvents[operator], blocks)
+                .map(|resolver| self.resolvers[operator] = Some(resolver))
         };
         prepared.map_err(|error| {
             error.at(self.problem.place(operator)).with_detail(format!(
@@ -77,16 +91,28 @@ impl<'a> Hosted<'a> {
 
     /// Calls an operator, and sends its output nowhere.
     pub fn call(&mut self, operator: usize, input: &[f64], output: &mut [f64]) -> Result<()> {
-        let result = match operator.checked_sub(self.problem.resolvents.len()) {
-            Some(j) => self.problem.forwards[j].try_evaluate(input, output),
+        let result = match self.resolvers.get_mut(operator) {
+            Some(Some(resolver)) => {
+                resolver.resolve(&mut *self.problem.resolvents[operator], input, output)
+            }
+            Some(None) => Err(Error::input("this process does not host the operator")),
             None => {
-                output.copy_from_slice(input);
-                let metric = &self.metric[self.starts[operator]..][..input.len()];
-                self.problem.resolvents[operator].try_resolve(metric, output)
+                let j = operator - self.resolvers.len();
+                let result = self.problem.forwards[j].try_evaluate(input, output);
+                (self.layout).divide(operator, self.structure.metrics(), output);
+                result
             }
         };
         self.failed = result.is_err().then_some(operator);
         result
+    }
+
+    /// What a built-in resolvent says of the size of its values at points of this size, or 0.
+    pub fn size_of_values(&self, operator: usize, size_of_x: f64) -> f64 {
+        let copies = &self.layout.copies;
+        let subvectors = copies.subvector_of[copies.of(operator)].iter();
+        let size_of_metric = largest(subvectors.map(|&k| self.sizes_of_metrics[k]));
+        self.problem.size_of_values(operator, size_of_x) / size_of_metric
     }
 
     /// Sends an operator's output to the other processes that read it.

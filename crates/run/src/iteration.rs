@@ -182,6 +182,7 @@ impl<'a> Iteration<'a> {
             for copy in layout.copies.of(i) {
                 all[i].extend(self.sweep.values(wiring, layout, copy));
             }
+            layout.multiply(i, &wiring.metrics, &mut all[i], &mut vec![]);
         }
         all
     }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use cabra_model::Copies;
+use cabra_model::internal::{Block, MetricExt};
+use cabra_model::{Copies, Metric};
 
 /// The coordinates of a problem's copies, and of its solution.
 #[derive(Clone, Debug)]
@@ -75,6 +76,60 @@ impl Layout {
     #[inline(always)]
     pub fn solution_span_of(&self, copy: usize) -> Range<usize> {
         self.solution_span(self.copies.subvector_of[copy])
+    }
+
+    /// An operator's blocks: for each of its copies, the subvector's metric and the copy's weight.
+    pub fn blocks(
+        &self,
+        operator: usize,
+        metrics: &[Option<Metric>],
+        weight_of: impl Fn(usize) -> f64,
+    ) -> Vec<Block> {
+        let block = |copy: usize| Block {
+            weight: weight_of(copy),
+            metric: metrics[self.copies.subvector_of[copy]].clone(),
+            dimension: self.span(copy).len(),
+        };
+        self.copies.of(operator).map(block).collect()
+    }
+
+    /// Replaces a vector on an operator's coordinates by P⁻¹ times it.
+    #[inline]
+    pub fn divide(&self, operator: usize, metrics: &[Option<Metric>], x: &mut [f64]) {
+        for (metric, span) in self.parts_in_a_metric(operator, metrics) {
+            metric.divide(&mut x[span]);
+        }
+    }
+
+    /// Replaces it by P times it. `scratch` is room for a copy.
+    #[inline]
+    pub fn multiply(
+        &self,
+        operator: usize,
+        metrics: &[Option<Metric>],
+        x: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        for (metric, span) in self.parts_in_a_metric(operator, metrics) {
+            scratch.clear();
+            scratch.extend_from_slice(&x[span.clone()]);
+            metric.multiply(scratch, &mut x[span]);
+        }
+    }
+
+    /// The metrics that an operator's subvectors have, each with its place in that operator's input.
+    #[inline]
+    fn parts_in_a_metric<'m>(
+        &self,
+        operator: usize,
+        metrics: &'m [Option<Metric>],
+    ) -> impl Iterator<Item = (&'m Metric, Range<usize>)> {
+        let first = self.span_of(operator).start;
+        self.copies.of(operator).filter_map(move |copy| {
+            let metric = metrics[self.copies.subvector_of[copy]].as_ref()?;
+            let span = self.span(copy);
+            Some((metric, span.start - first..span.end - first))
+        })
     }
 
     /// For each subvector, the weight of one resolvent's copy in the mean of them all.

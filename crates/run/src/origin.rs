@@ -9,7 +9,6 @@ use cabra_model::{Result, Wiring};
 use crate::cluster::Reduction;
 use crate::hosted::Hosted;
 use crate::layout::Layout;
-use crate::problem::ProblemExt;
 use crate::sweep::Sweep;
 
 /// What the operators give for an input of zero.
@@ -105,7 +104,7 @@ impl Origin {
     ) -> Result<f64> {
         let mut inverse = [0.0f64];
         for &operator in operators {
-            let stated = hosted.problem.size_of_values(operator, size_of_x);
+            let stated = hosted.size_of_values(operator, size_of_x);
             let value = self.values[operator].max(stated);
             if value > 0.0 {
                 inverse[0] = inverse[0].max(value.recip());

@@ -4,7 +4,23 @@ use std::path::{Path, PathBuf};
 
 use cabra_model::internal::StructureExt;
 use cabra_model::text::list;
-use cabra_model::{Error, Result, Structure};
+use cabra_model::{Error, Metric, Result, Structure};
+
+/// The metrics in which an operator can take its resolvent in one call.
+///
+/// In any other, it is resolved by an inner iteration on [`resolve`](ResolventOperator::resolve),
+/// which calls it several times in a sweep.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Accepts {
+    /// One step for all its coordinates, as `prox(x, tau)` has.
+    OneStep,
+    /// One step for each of its subvectors.
+    #[default]
+    StepPerSubvector,
+    /// Any metric, through [`resolve_in_metric`](ResolventOperator::resolve_in_metric).
+    AnyMetric,
+}
 
 /// A maximal monotone operator A. It acts on its subvectors laid end to end, in ascending order.
 pub trait ResolventOperator {
@@ -33,6 +49,34 @@ pub trait ResolventOperator {
     fn try_resolve(&mut self, metric: &[f64], point: &mut [f64]) -> Result<()> {
         self.resolve(metric, point);
         Ok(())
+    }
+
+    /// The metrics in which it can take its resolvent in one call.
+    ///
+    /// It is asked before each `prepare`, and again after a call that fails. An operator that finds
+    /// that it can take less than it said is then prepared and called anew.
+    fn accepts(&self) -> Accepts {
+        Accepts::default()
+    }
+
+    /// For an operator that accepts [any metric](Accepts::AnyMetric), this takes the place of
+    /// `prepare` where a subvector has a metric. Every later call has the same one.
+    fn prepare_in_metric(&mut self, _metric: &Metric) -> Result<()> {
+        Ok(())
+    }
+
+    /// Replaces `point` by the x with 0 ∈ A(x) + M (x - `point`), for the positive definite `metric` M.
+    ///
+    /// For A = ∂f that is the minimiser of f(x) + (x - point)' M (x - point) / 2. M is block
+    /// diagonal, with each subvector's metric times its D / alpha.
+    ///
+    /// # Panics
+    ///
+    /// It may panic unless `prepare_in_metric` has accepted this metric, and `point` fits it.
+    fn resolve_in_metric(&mut self, _metric: &Metric, _point: &mut [f64]) -> Result<()> {
+        Err(Error::input(
+            "an operator accepts any metric, but has no `resolve_in_metric`",
+        ))
     }
 
     /// About how large a built-in operator's values are at points of this size, or 0 for a set. The
@@ -95,6 +139,18 @@ impl ResolventOperator for Box<dyn ResolventOperator> {
 
     fn try_resolve(&mut self, metric: &[f64], point: &mut [f64]) -> Result<()> {
         (**self).try_resolve(metric, point)
+    }
+
+    fn accepts(&self) -> Accepts {
+        (**self).accepts()
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        (**self).prepare_in_metric(metric)
+    }
+
+    fn resolve_in_metric(&mut self, metric: &Metric, point: &mut [f64]) -> Result<()> {
+        (**self).resolve_in_metric(metric, point)
     }
 
     fn size_of_values(&self, size_of_x: f64) -> f64 {

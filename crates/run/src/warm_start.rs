@@ -83,6 +83,7 @@ pub fn state(
     if let Some(duals) = duals {
         for &i in resolvents {
             values[layout.span_of(i)].copy_from_slice(&duals[i]);
+            layout.divide(i, &wiring.metrics, &mut values[layout.span_of(i)]);
         }
     }
     let add_up = |totals: &mut [f64]| hosted.reduce(Reduction::Sum, totals);

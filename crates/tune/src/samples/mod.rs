@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `solve` | finds a sample's scale and its solution in few calls, with `scale` and `anderson` |
+//! | `solve` | finds a sample's scale and its solution in few calls, with `scale` |
 //! | `drift` | looks for evidence that it has no solution |
 //! | `probe` | measures an operator near that solution: its noise, curvature and derivative |
 //! | `study` | does all that for each sample within the calls, and gives the operators their models |
@@ -10,7 +10,6 @@
 //! | `pool` | holds them, in two sets that share no problem |
 //! | `case`, `count` | one such problem, and the sweeps that a run takes on it |
 
-mod anderson;
 pub mod case;
 pub mod count;
 mod drift;

@@ -7,8 +7,8 @@
 use cabra_family::{Family, Weights, candidates};
 use cabra_model::vectors::{distance, largest};
 use cabra_model::{Copies, Result, Structure};
+use cabra_run::internal::Anderson;
 
-use super::anderson::Anderson;
 use super::drift;
 use super::estimate::{Estimate, repeated};
 use super::scale::{Change, Scales};

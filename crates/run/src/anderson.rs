@@ -28,6 +28,7 @@ struct Pair {
     residual: Vec<f64>,
 }
 
+/// What acceleration remembers of the iteration.
 #[derive(Default)]
 pub struct Anderson {
     /// The last iterate that was kept.
@@ -62,6 +63,13 @@ impl Anderson {
             }
             self.pause /= 2;
         }
+        self.keep(image, residual);
+        self.combine(image);
+        true
+    }
+
+    /// Keeps the present iterate, whose image under F this is.
+    pub(crate) fn keep(&mut self, image: &[f64], residual: Vec<f64>) {
         let present = Pair {
             image: image.to_vec(),
             residual,
@@ -69,15 +77,38 @@ impl Anderson {
         if let Some(last) = self.last.take() {
             self.remember(last, &present);
         }
+        self.last = Some(present);
+        self.is_combination = false;
+    }
+
+    /// Adds the best combination to `image`, which is that of the last iterate, unless it pauses.
+    fn combine(&mut self, image: &mut [f64]) {
         if self.pause_left > 0 {
             self.pause_left -= 1;
-        } else if let Some(jump) = self.jump(&present) {
+        } else if let Some(jump) = self.last.as_ref().and_then(|last| self.jump(last)) {
             let share = (LONGEST_JUMP * largest(&*image) / largest(&jump)).min(1.0);
             add_multiple(image, share, &jump);
             self.is_combination = true;
         }
-        self.last = Some(present);
-        true
+    }
+
+    /// Sets `next` to the next iterate, after a constant has been added to F. The steps that are
+    /// remembered still hold.
+    pub(crate) fn go_on_after(&mut self, of_image: &[f64], of_residual: &[f64], next: &mut [f64]) {
+        let Some(last) = &mut self.last else {
+            return;
+        };
+        add_multiple(&mut last.image, 1.0, of_image);
+        add_multiple(&mut last.residual, 1.0, of_residual);
+        next.copy_from_slice(&last.image);
+        self.combine(next);
+    }
+
+    /// Whether the present iterate is a plain step that has not shortened the residual.
+    pub(crate) fn has_stalled_at(&self, residual: &[f64]) -> bool {
+        let is_no_longer =
+            |last: &Pair| dot(&last.residual, &last.residual) <= dot(residual, residual);
+        !self.is_combination && self.last.as_ref().is_some_and(is_no_longer)
     }
 
     /// Turns the pair before `present` into the step between them, and keeps that.

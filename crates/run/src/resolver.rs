@@ -1,0 +1,107 @@
+//! Takes a resolvent in the metric that a sweep needs, by whichever way its operator offers.
+
+use cabra_model::internal::{Block, MetricExt};
+use cabra_model::{Metric, Result};
+
+use crate::inner::Inner;
+use crate::problem::{Accepts, ResolventOperator};
+
+/// Equal diagonal entries of two designs may still differ by the tolerance of a constraint. Weights
+/// within this share of each other are one step.
+const SAME_STEP: f64 = 1e-9;
+
+/// One resolvent's metric, and what its operator was prepared for.
+pub struct Resolver {
+    blocks: Vec<Block>,
+    accepts: Accepts,
+    way: Way,
+}
+
+enum Way {
+    /// One call of `resolve`, with this weight for each coordinate.
+    Steps(Vec<f64>),
+    /// One call of `resolve_in_metric`.
+    InMetric(Metric),
+    /// An inner iteration on `resolve`.
+    Inner(Box<Inner>),
+}
+
+impl Resolver {
+    /// Prepares the operator for the block-diagonal metric with these blocks.
+    pub fn new(operator: &mut dyn ResolventOperator, blocks: Vec<Block>) -> Result<Self> {
+        let accepts = operator.accepts();
+        let way = if let Some(weights) = steps(&blocks, accepts) {
+            operator.prepare(&weights)?;
+            Way::Steps(weights)
+        } else if accepts == Accepts::AnyMetric {
+            let metric = Metric::joined(&blocks)?;
+            operator.prepare_in_metric(&metric)?;
+            Way::InMetric(metric)
+        } else {
+            let inner = Inner::new(&blocks, accepts == Accepts::OneStep)?;
+            operator.prepare(inner.weights())?;
+            Way::Inner(Box::new(inner))
+        };
+        Ok(Self {
+            blocks,
+            accepts,
+            way,
+        })
+    }
+
+    /// Whether an operator that accepts these metrics needs the inner iteration for these blocks.
+    pub fn would_iterate(blocks: &[Block], accepts: Accepts) -> bool {
+        accepts != Accepts::AnyMetric && steps(blocks, accepts).is_none()
+    }
+
+    /// The blocks of its metric.
+    pub fn blocks(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    /// Sets `x` to the resolvent at `point`. `operator` is the one that was prepared.
+    #[inline]
+    pub fn resolve(
+        &mut self,
+        operator: &mut dyn ResolventOperator,
+        point: &[f64],
+        x: &mut [f64],
+    ) -> Result<()> {
+        x.copy_from_slice(point);
+        let result = match &mut self.way {
+            Way::Steps(weights) => operator.try_resolve(weights, x),
+            Way::InMetric(metric) => operator.resolve_in_metric(metric, x),
+            Way::Inner(inner) => inner.resolve(operator, x),
+        };
+        if result.is_err() && operator.accepts() != self.accepts {
+            *self = Self::new(operator, self.blocks.clone())?;
+            return self.resolve(operator, point, x);
+        }
+        result
+    }
+}
+
+/// The weight of each coordinate, if one call of `resolve` can take this metric.
+fn steps(blocks: &[Block], accepts: Accepts) -> Option<Vec<f64>> {
+    let mut weights = vec![];
+    for block in blocks {
+        let multiple_of_identity = match &block.metric {
+            None => 1.0,
+            Some(metric) => {
+                let entries = metric.as_diagonal()?;
+                entries
+                    .iter()
+                    .all(|&entry| entry == entries[0])
+                    .then(|| entries[0])?
+            }
+        };
+        let weight = block.weight * multiple_of_identity;
+        weights.resize(weights.len() + block.dimension, weight);
+    }
+    if accepts == Accepts::OneStep {
+        let first = *weights.first()?;
+        let is_same = |weight: &f64| (weight - first).abs() <= SAME_STEP * first;
+        weights.iter().all(is_same).then(|| weights.fill(first))?;
+    }
+    Some(weights)
+}
