@@ -34,6 +34,8 @@ class Trial:
     """For unit weights, the weight of every link in W."""
     order: tuple[int, ...] = ()
     """Its order of evaluation, as `Parameters.order` gives it."""
+    calls_per_sweep: float = 1.0
+    """The most calls of one resolvent in a sweep, on average. An inner iteration makes it more than 1."""
 
 
 def _trial(row: Mapping[str, Any]) -> Trial:

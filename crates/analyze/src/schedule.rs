@@ -51,7 +51,15 @@ pub struct Schedule {
 impl Schedule {
     /// An operator without a `time` takes 1, and a link without a latency takes `latency`.
     pub fn new(parameters: &Parameters, latency: f64) -> Self {
-        let times = operator_times(parameters.structure());
+        Self::with_calls(parameters, latency, &[])
+    }
+
+    /// As `new`, for operators that are called so many times in each iteration, or else once.
+    pub fn with_calls(parameters: &Parameters, latency: f64, calls: &[f64]) -> Self {
+        let mut times = operator_times(parameters.structure());
+        for (time, calls) in times.iter_mut().zip(calls) {
+            *time *= calls;
+        }
         let mut rank = vec![0; times.len()];
         for (at, operator) in flow::evaluation_order(parameters).into_iter().enumerate() {
             rank[operator] = at;

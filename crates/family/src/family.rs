@@ -86,15 +86,18 @@ pub struct Link {
 }
 
 /// One forward step's routes in one subvector.
+#[derive(Clone)]
 struct Bundle {
     subvector: usize,
     /// The step's row of K.
     row: usize,
-    beta: f64,
+    /// Its place among all forward steps.
+    step: usize,
     routes: Range<usize>,
 }
 
 /// The valid parameters of one plan.
+#[derive(Clone)]
 pub struct Family {
     /// The discrete choices.
     pub plan: Plan,
@@ -123,7 +126,6 @@ impl Family {
         let mut patterns = vec![];
         let mut entries = 0;
         for k in 0..structure.subvectors().len() {
-            let betas = structure.betas(k);
             let mut pattern = Pattern {
                 n: structure.resolvents_of(k).len(),
                 z: plan.links_of(k),
@@ -147,7 +149,7 @@ impl Family {
                 bundles.push(Bundle {
                     subvector: k,
                     row,
-                    beta: betas[row],
+                    step: structure.forwards_of(k)[row],
                     routes: first..all_routes.len(),
                 });
                 entries += readers.len() + writers.len();
@@ -177,6 +179,14 @@ impl Family {
             largest_gamma,
             ..self
         }
+    }
+
+    /// The same family for a structure that differs from its own only in metrics and constants.
+    pub fn in_metrics_of(&self, structure: Structure) -> Self {
+        let mut moved = self.clone();
+        moved.topology = self.topology.in_metrics_of(&structure);
+        moved.plan.structure = structure;
+        moved
     }
 
     /// The operators in their order of evaluation, with every forward step placed.
@@ -218,8 +228,8 @@ impl Family {
     }
 
     /// What a whole share of a route adds to Z / alpha on each link of its path.
-    fn load(route: &Route, bundle: &Bundle) -> f64 {
-        route.path.len() as f64 / (ALPHA * bundle.beta)
+    fn load(&self, route: &Route, bundle: &Bundle) -> f64 {
+        route.path.len() as f64 / (ALPHA * self.structure().forwards()[bundle.step].beta)
     }
 
     /// The member with these variables.
@@ -237,7 +247,7 @@ impl Family {
                 weights.kq[read] += share;
                 weights.kq[write] -= share;
                 for &link in &route.path {
-                    weights.z[link] += share * Self::load(route, bundle);
+                    weights.z[link] += share * self.load(route, bundle);
                 }
             }
         }
@@ -260,13 +270,26 @@ impl Family {
                 let route = &self.routes[at];
                 let along: f64 = route.path.iter().map(|&link| by_weights.z[link]).sum();
                 let [read, write] = self.route_entries[at];
-                by_weights.kq[read] - by_weights.kq[write] + along * Self::load(route, bundle)
+                by_weights.kq[read] - by_weights.kq[write] + along * self.load(route, bundle)
             };
             let shares = self.shares(variables, bundle);
             let each = || bundle.routes.clone().zip(&shares);
             let mean: f64 = each().map(|(at, share)| share * by_share(at)).sum();
             for (at, share) in each() {
                 gradient[variables.shares().start + at] = share * (by_share(at) - mean);
+            }
+        }
+        gradient
+    }
+
+    /// The gradient by each forward step's ln(1 / beta), from that by the weights.
+    pub fn by_steepness(&self, variables: &Variables, by_weights: &Weights) -> Vec<f64> {
+        let mut gradient = vec![0.0; self.structure().forwards().len()];
+        for bundle in &self.bundles {
+            let routes = &self.routes[bundle.routes.clone()];
+            for (route, share) in routes.iter().zip(self.shares(variables, bundle)) {
+                let along: f64 = route.path.iter().map(|&link| by_weights.z[link]).sum();
+                gradient[bundle.step] += share * along * self.load(route, bundle);
             }
         }
         gradient

@@ -4,8 +4,9 @@
 //! and each has one number for each link. A search moves those numbers, and this module places them
 //! in the [`Wiring`] that a sweep reads.
 
-use cabra_model::internal::SparseExt;
-use cabra_model::{Copies, Matrices, Parameters, Pattern, Result, SparseMatrix, Structure, Wiring};
+use cabra_model::internal::{SparseExt, StructureExt};
+use cabra_model::vectors::add_multiple;
+use cabra_model::{Copies, Matrices, Metric, Parameters, Pattern, Result, SparseMatrix, Structure, Wiring};
 
 /// One copy's output, on its way into another's input in the same sweep.
 #[derive(Clone, Copy)]
@@ -17,6 +18,7 @@ pub struct Edge {
 }
 
 /// The entries of a set of parameters that may differ from zero.
+#[derive(Clone)]
 pub struct Topology {
     /// The links of Z and W, each from its earlier end, subvector by subvector.
     pub links: Vec<Edge>,
@@ -83,6 +85,18 @@ impl Topology {
         }
     }
 
+    /// Each subvector's metric.
+    pub fn metrics(&self) -> &[Option<Metric>] {
+        &self.wiring.metrics
+    }
+
+    /// The same entries, for a structure with other metrics.
+    pub fn in_metrics_of(&self, structure: &Structure) -> Self {
+        let mut moved = self.clone();
+        moved.wiring.metrics = structure.metrics().to_vec();
+        moved
+    }
+
     /// Zero on every edge.
     pub fn zero_weights(&self) -> Weights {
         Weights {
@@ -142,6 +156,13 @@ fn set(matrix: &mut SparseMatrix, row: usize, column: usize, value: f64) {
 }
 
 impl Weights {
+    /// Adds others on the same topology.
+    pub fn add(&mut self, other: &Self) {
+        add_multiple(&mut self.z, 1.0, &other.z);
+        add_multiple(&mut self.v, 1.0, &other.v);
+        add_multiple(&mut self.kq, 1.0, &other.kq);
+    }
+
     /// The weights of the same matrices with these steps, from those with alpha = gamma = 1.
     pub fn with_steps(&self, alpha: f64, gamma: f64) -> Self {
         Self {

@@ -145,6 +145,13 @@ pub trait MetricExt: Sized {
     /// Replaces `x` by P⁻¹ `x`, or by NaNs if P has no Cholesky factor.
     fn divide(&self, x: &mut [f64]);
 
+    /// Replaces `x` by F'`x`, where F is the [factor](Self::factor). In those coordinates the metric
+    /// is the identity.
+    fn whiten(&self, x: &mut [f64]);
+
+    /// Undoes that.
+    fn unwhiten(&self, x: &mut [f64]);
+
     /// x'P x.
     fn square(&self, x: &[f64]) -> f64;
 
@@ -171,7 +178,7 @@ pub struct Block {
 
 impl MetricExt for Metric {
     fn symmetrized(matrix: &Matrix) -> Result<Self> {
-        Self::full(matrix / 2.0 + matrix.transpose() / 2.0)
+        Self::full(spectrum::symmetric_dense(matrix))
     }
 
     fn joined(blocks: &[Block]) -> Result<Self> {
@@ -218,6 +225,33 @@ impl MetricExt for Metric {
             }
         } else if let Some(factor) = self.cholesky() {
             factor.solve_mut(&mut DVectorViewMut::from(x));
+        } else {
+            x.fill(f64::NAN);
+        }
+    }
+
+    fn whiten(&self, x: &mut [f64]) {
+        if let Some(entries) = self.as_diagonal() {
+            for (x, entry) in x.iter_mut().zip(entries) {
+                *x *= entry.sqrt();
+            }
+        } else if let Some(factor) = self.cholesky() {
+            let columns = factor.l_dirty().as_slice().chunks_exact(x.len());
+            for (c, column) in columns.enumerate() {
+                x[c] = crate::vectors::dot(&column[c..], &x[c..]);
+            }
+        } else {
+            x.fill(f64::NAN);
+        }
+    }
+
+    fn unwhiten(&self, x: &mut [f64]) {
+        if let Some(entries) = self.as_diagonal() {
+            for (x, entry) in x.iter_mut().zip(entries) {
+                *x /= entry.sqrt();
+            }
+        } else if let Some(factor) = self.cholesky() {
+            (factor.l_dirty()).tr_solve_lower_triangular_mut(&mut DVectorViewMut::from(x));
         } else {
             x.fill(f64::NAN);
         }

@@ -130,6 +130,20 @@ pub fn eigenpairs(x: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     Some((values, eigen.eigenvectors.select_columns(&order)))
 }
 
+/// V diag(`values`) V', for the `vectors` V.
+pub fn recomposed(vectors: &Matrix, values: impl IntoIterator<Item = f64>) -> Matrix {
+    let mut stretched = vectors.clone();
+    for (mut column, value) in stretched.column_iter_mut().zip(values) {
+        column *= value;
+    }
+    stretched * vectors.transpose()
+}
+
+/// (X + X') / 2 for a dense X, which is exactly symmetric.
+pub fn symmetric_dense(x: &Matrix) -> Matrix {
+    x / 2.0 + x.transpose() / 2.0
+}
+
 /// The n - 1 eigenvalues on the complement of 1, ascending.
 pub fn eigenvalues_on_complement(x: &Matrix) -> Option<Vec<f64>> {
     eigenvalues(&on_complement(x))

@@ -119,7 +119,7 @@ impl Layout {
 
     /// The metrics that an operator's subvectors have, each with its place in that operator's input.
     #[inline]
-    fn parts_in_a_metric<'m>(
+    pub fn parts_in_a_metric<'m>(
         &self,
         operator: usize,
         metrics: &'m [Option<Metric>],

@@ -8,10 +8,12 @@
 //! |---|---|
 //! | `samples` | solves the samples, models their operators, perturbs them, and holds some back |
 //! | `simulate` | runs CABRA on a sample or its models, and differentiates the run by its weights |
+//! | `metric` | the kinds of metric, where one starts, and the variables that move it |
 //! | `search` | refines the members of some families, chooses among them, and confirms the choice |
 //! | `work` | how much each stage may compute |
 
 mod clock;
+mod metric;
 mod options;
 mod samples;
 mod search;

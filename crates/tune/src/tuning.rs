@@ -41,6 +41,9 @@ pub struct Trial {
     pub is_estimate: bool,
     /// The steady-state time of a sweep. It is modelled, not measured.
     pub sweep_time: f64,
+    /// The most calls of one resolvent in a sweep, on average. An inner iteration makes it more than
+    /// 1, and then adds to the time of a sweep.
+    pub calls_per_sweep: f64,
     /// Its alpha.
     pub alpha: f64,
     /// Its gamma.

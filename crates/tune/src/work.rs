@@ -4,6 +4,7 @@
 //! the same seed gives the same result on any machine.
 
 use cabra_family::Topology;
+use cabra_model::Metric;
 use cabra_model::vectors::within;
 use cabra_run::internal::Layout;
 
@@ -18,6 +19,10 @@ const OF_A_RUN: f64 = OF_REFINING / 60.0;
 /// The work of trying one scale in a scan.
 pub const OF_A_POINT: f64 = OF_REFINING / 400.0;
 
+/// The most work of measuring the curvatures for a metric that was not asked for.
+pub const OF_A_HYPOTHESIS: f64 = OF_REFINING / 10.0;
+/// A full metric is decomposed this many times in each step of a descent.
+const DECOMPOSITIONS_OF_A_METRIC: f64 = 6.0;
 /// The least and the most sweeps to solve a sample, whatever their work.
 const SWEEPS_OF_A_SOLVE: [f64; 2] = [1e3, 2e4];
 /// The least and the most sweeps of a run. One that needs more is judged by how far it has come.
@@ -34,15 +39,39 @@ pub fn of_a_sweep(layout: &Layout, topology: &Topology) -> f64 {
     /// An operator is taken to be a dense matrix up to this order, and to be sparse beyond.
     const DENSE: f64 = 100.0;
 
+    /// The work on each entry of a full metric, in each copy.
+    const FULL_METRIC: f64 = 1.0;
+
     let mut work = 0.0;
     for operator in 0..layout.copies.operators() {
         let length = layout.span_of(operator).len() as f64;
         work += CALL + length * (COORDINATE + length.min(DENSE));
     }
+    for &k in &layout.copies.subvector_of {
+        let full = topology.metrics()[k].as_ref().and_then(Metric::as_full);
+        work += full.map_or(0.0, |matrix| FULL_METRIC * matrix.len() as f64);
+    }
     for edge in topology.links.iter().chain(&topology.kq) {
         work += EDGE * (1 + layout.span(edge.from).len()) as f64;
     }
     work
+}
+
+/// The work of preparing the operators for new metrics, if the topology has any.
+pub fn of_new_metrics(layout: &Layout, topology: &Topology) -> f64 {
+    if topology.metrics().iter().all(Option::is_none) {
+        return 0.0;
+    }
+    let of_eigenvalues = topology.metrics().iter().flatten().filter_map(Metric::as_full);
+    let of_eigenvalues: f64 = of_eigenvalues.map(|x| of_a_decomposition(x.nrows())).sum();
+    let operators = 0..layout.copies.operators();
+    let of_factors: f64 = operators.map(|at| (layout.span_of(at).len() as f64).powi(3)).sum();
+    of_factors + DECOMPOSITIONS_OF_A_METRIC * of_eigenvalues
+}
+
+/// The work of finding the eigenvectors of a matrix of this order.
+pub fn of_a_decomposition(order: usize) -> f64 {
+    3.0 * (order as f64 + 4.0).powi(3)
 }
 
 /// The most sweeps to solve a sample.

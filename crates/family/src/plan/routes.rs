@@ -10,6 +10,7 @@ use super::pairs::latency;
 /// More routes than this for one step cost more messages than they save sweeps.
 const MOST_ROUTES: usize = 32;
 
+#[derive(Clone)]
 pub struct Route {
     /// Rows of the subvector's Z.
     pub reader: usize,

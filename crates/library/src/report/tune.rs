@@ -145,6 +145,7 @@ fn trial_document(trial: &Trial) -> Value {
         "sweeps": trial.sweeps,
         "estimated": trial.is_estimate,
         "sweep_time": trial.sweep_time,
+        "calls_per_sweep": trial.calls_per_sweep,
         "time": trial.time(),
         "alpha": trial.alpha,
         "gamma": trial.gamma,

@@ -11,7 +11,7 @@ use cabra_run::internal::Layout;
 use super::count::Count;
 use super::estimate::{mean_of_copies, repeated};
 use crate::clock::Clock;
-use crate::simulate::adjoint::{Tape, gradient};
+use crate::simulate::adjoint::{MetricSlopes, Tape, gradient};
 use crate::simulate::operators::Operators;
 use crate::simulate::sweeper::Sweeper;
 
@@ -49,9 +49,11 @@ pub struct Case {
 pub struct Run {
     /// The relative error after each sweep.
     pub errors: Vec<f64>,
+    /// The calls that each resolvent had in them.
+    calls: Vec<usize>,
     /// The state after the last of them. It is empty before the first.
     state: Vec<f64>,
-    /// The state before the last of them, if the run was cut short.
+    /// The state before the last of them, if its calls counted.
     earlier_state: Vec<f64>,
 }
 
@@ -93,7 +95,8 @@ impl Case {
         self.resume(&mut Run::default(), operators, wiring, most, tape, clock)
     }
 
-    /// Continues a run likewise, for `most` sweeps more.
+    /// Continues a run likewise, for `most` sweeps more. A sweep counts as the most calls that it makes
+    /// of one counted operator.
     pub fn resume(
         &self,
         run: &mut Run,
@@ -116,6 +119,10 @@ impl Case {
         let mut count = Count::new(self.tolerance, level);
         run.errors.iter().for_each(|&error| count.push(error));
         let end = run.errors.len() + most;
+        let calls = operators.calls;
+        let (is_counted, last_call) = (operators.are_calls_counted(), calls.made() + most);
+        run.calls.resize(operators.tallies.len(), 0);
+        operators.tallies.clone_from(&run.calls);
         let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
         if !run.state.is_empty() {
             sweeper.sweep.state.clone_from(&run.state);
@@ -125,10 +132,15 @@ impl Case {
         }
         while count.errors.len() < end && !count.has_stayed() {
             clock.check()?;
-            if count.errors.len() + 1 == end {
-                run.earlier_state.clone_from(&sweeper.sweep.state);
+            if is_counted && calls.made() >= last_call {
+                break;
             }
-            sweeper.advance()?;
+            let before = is_counted.then(|| sweeper.sweep.state.clone());
+            match sweeper.advance() {
+                Err(error) if calls.has_refused(&error) && !count.errors.is_empty() => break,
+                advanced => advanced?,
+            }
+            run.earlier_state = before.unwrap_or_default();
             if let Some(tape) = &mut tape {
                 tape.record(&sweeper.sweep);
             }
@@ -154,14 +166,18 @@ impl Case {
             {
                 operators.distance_of_other_end = Some(error);
                 // Calls that count are not made up for.
-                let is_counted = operators.is_counted.contains(&true) && !operators.is_modelled();
-                let most = if is_counted { end - made } else { most };
+                let most = match is_counted {
+                    true => last_call.saturating_sub(calls.made()),
+                    false => most,
+                };
                 *run = Run::default();
                 return self.resume(run, operators, wiring, most, tape, clock);
             }
         }
         run.errors.clone_from(&count.errors);
         run.state = sweeper.sweep.state;
+        run.calls.clone_from(&operators.tallies);
+        count.calls.clone_from(&run.calls);
         Ok(count)
     }
 
@@ -183,7 +199,7 @@ impl Case {
     }
 
     /// A run, and the gradient of the logarithm of its sweeps. There is none if the run ends exactly
-    /// on the solution, or breaks down.
+    /// on the solution, or breaks down. That by the metrics is added to `by_metrics`.
     ///
     /// The count is a whole number, so the gradient is that of the errors in the sweeps that decide
     /// it, over the pace at which they fall.
@@ -193,6 +209,7 @@ impl Case {
         wiring: &Wiring,
         most: usize,
         tape: &mut Tape,
+        by_metrics: &mut MetricSlopes,
         clock: &Clock,
     ) -> Result<(Count, Option<Wiring>)> {
         let count = self.run(operators, wiring, most, Some(tape), clock)?;
@@ -221,7 +238,7 @@ impl Case {
             }
         };
         let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
-        let mut by_wiring = gradient(&mut sweeper, tape, add_slope, self.size, clock)?;
+        let mut by_wiring = gradient(&mut sweeper, tape, add_slope, by_metrics, self.size, clock)?;
         if target.is_none() && self.stiffness(&layout, wiring) > 1.0 {
             let ratios = self.ratios(&layout, wiring);
             let share = log_sweeps_by_log_error / dot(&ratios, &ratios);

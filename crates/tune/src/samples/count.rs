@@ -13,6 +13,8 @@ const LEAST_SHARE_OF_PACE: f64 = 0.2;
 pub struct Count {
     /// The relative error after each sweep.
     pub errors: Vec<f64>,
+    /// The calls that each resolvent had in those sweeps.
+    pub calls: Vec<usize>,
     tolerance: f64,
     /// The least error that can be told. It is the tolerance, unless noise or an inexact solution
     /// hides that, and then the rest is extrapolated.
@@ -25,6 +27,7 @@ impl Count {
     pub fn new(tolerance: f64, level: f64) -> Self {
         Self {
             errors: vec![],
+            calls: vec![],
             tolerance,
             level: level.max(tolerance),
             before_arrival: 0,

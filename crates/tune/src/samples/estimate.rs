@@ -3,6 +3,7 @@
 use cabra_model::vectors::{add_multiple, distance, largest};
 use cabra_run::internal::Layout;
 
+use crate::metric::Metrics;
 use crate::simulate::sweeper::Sweeper;
 
 /// A solution below this share of the operators' inputs is zero, and is measured by their size.
@@ -17,7 +18,7 @@ pub struct Estimate {
     pub solution: Vec<f64>,
     /// The resolvents' outputs.
     pub copies: Vec<f64>,
-    /// The value of every operator.
+    /// The value of every operator, in the metrics of the sweep.
     pub values: Vec<f64>,
     /// The largest distance of a copy's entry from the mean.
     pub spread: f64,
@@ -61,6 +62,16 @@ impl Estimate {
             && earlier.error.is_finite()
         {
             self.error = earlier.error / earlier.spread * self.spread;
+        }
+        self
+    }
+
+    /// The same estimate, with the values that its operators have in other metrics.
+    pub fn moved_between(mut self, old: &Metrics, new: &Metrics, layout: &Layout) -> Self {
+        for operator in 0..layout.copies.operators() {
+            let own = &mut self.values[layout.span_of(operator)];
+            layout.multiply(operator, old, own, &mut vec![]);
+            layout.divide(operator, new, own);
         }
         self
     }

@@ -4,7 +4,8 @@
 //! |---|---|
 //! | `solve` | finds a sample's scale and its solution in few calls, with `scale` |
 //! | `drift` | looks for evidence that it has no solution |
-//! | `probe` | measures an operator near that solution: its noise, curvature and derivative |
+//! | `probe` | measures an operator near that solution, in a `frame`: its noise, curvature and derivative |
+//! | `precondition` | goes on solving in the metric of the mean curvature, where a metric is to be chosen |
 //! | `study` | does all that for each sample within the calls, and gives the operators their models |
 //! | `perturb` | makes more problems like a sample |
 //! | `pool` | holds them, in two sets that share no problem |
@@ -14,7 +15,9 @@ pub mod case;
 pub mod count;
 mod drift;
 mod estimate;
+mod frame;
 mod perturb;
+mod precondition;
 pub mod pool;
 mod probe;
 mod scale;

@@ -4,15 +4,18 @@
 use cabra_family::Topology;
 use cabra_model::vectors::{add_multiple, geometric_mean, mean, within};
 use cabra_model::{Result, Wiring};
+use cabra_run::internal::Layout;
 
 use super::case::Case;
 use super::count::Count;
 use super::estimate::Estimate;
 use super::perturb;
-use super::probe::{self, Probe};
+use super::probe::Probe;
 use super::solve::Effort;
 use super::study::{SHARE_OF_TOLERANCE, Studied, Study};
 use crate::clock::Clock;
+use crate::metric::choice::Choice;
+use crate::metric::mean::MeanCurvature;
 use crate::simulate::operators::Operators;
 use crate::work;
 
@@ -88,6 +91,7 @@ impl<'a> Pool<'a> {
             if sample.operators.is_modelled() {
                 sample.estimate = solve(study, &mut sample.operators, &[], &sample.estimate)?;
                 case = study.case(place, &sample.estimate, 0.0);
+                sample.frames = study.frames(&sample.estimate, &sample.operators);
             }
             given.push(case);
             shapes.push(shape(sample, study)?);
@@ -150,6 +154,25 @@ impl<'a> Pool<'a> {
         }
     }
 
+    /// The mean curvature at the samples' solutions.
+    pub fn mean_curvature(&mut self, choice: &Choice, clock: &Clock) -> Result<MeanCurvature> {
+        let mut mean = MeanCurvature::new(choice);
+        for sample in &mut self.samples {
+            let layout = sample.operators.layout.clone();
+            for (i, modelled) in sample.curvatures.iter().enumerate() {
+                clock.check()?;
+                if sample.operators.is_counted[i] {
+                    mean.add(i, modelled.as_ref(), &layout);
+                } else if mean.needs(i, &layout) {
+                    let mut probe = Probe::new(&mut sample.operators, i, &sample.frames)?;
+                    mean.add(i, probe.curvature(0.0)?.as_ref(), &layout);
+                }
+            }
+            mean.add_forwards(choice, &layout);
+        }
+        Ok(mean)
+    }
+
     /// Whether it has problems to run.
     pub fn is_filled(&self) -> bool {
         !self.fitted.is_empty()
@@ -157,7 +180,17 @@ impl<'a> Pool<'a> {
 
     /// See [`work::of_a_sweep`].
     pub fn work_of_a_sweep(&self, topology: &Topology) -> f64 {
-        work::of_a_sweep(&self.samples[0].operators.layout, topology)
+        work::of_a_sweep(self.layout(), topology)
+    }
+
+    /// See [`work::of_new_metrics`].
+    pub fn work_of_new_metrics(&self, topology: &Topology) -> f64 {
+        work::of_new_metrics(self.layout(), topology)
+    }
+
+    /// That of the first sample.
+    pub fn layout(&self) -> &Layout {
+        &self.samples[0].operators.layout
     }
 
     /// The mean sweeps over the first `cases` of the problems that are fitted to.
@@ -189,13 +222,16 @@ impl<'a> Pool<'a> {
         most: usize,
         clock: &Clock,
     ) -> Result<Vec<Count>> {
-        run_all(
-            &mut self.samples,
-            &self.held_out[..cases],
-            wiring,
-            most,
-            clock,
-        )
+        let (given, perturbed) = self.held_out[..cases].split_at(self.held_out_samples);
+        // The samples as given also show the calls of any inner iteration.
+        let imitate = |samples: &mut [Studied], imitates: bool| {
+            samples.iter_mut().for_each(|own| own.operators.imitate(imitates));
+        };
+        imitate(&mut self.samples, true);
+        let counts = run_all(&mut self.samples, given, wiring, most, clock);
+        imitate(&mut self.samples, false);
+        let more = run_all(&mut self.samples, perturbed, wiring, most, clock)?;
+        Ok([counts?, more].concat())
     }
 
     /// A problem that is fitted to, with its operators.
@@ -236,9 +272,8 @@ fn solve(
 
 /// Probes a sample's operators, and sets their `is_symmetric`.
 fn shape(sample: &mut Studied, study: &mut Study) -> Result<Shape> {
-    let (operators, estimate) = (&mut sample.operators, &sample.estimate);
+    let operators = &mut sample.operators;
     let layout = operators.layout.clone();
-    let sizes = probe::sizes(estimate, study.scales, operators);
     let mut shape = Shape {
         curvatures: vec![],
         is_smooth: vec![],
@@ -246,9 +281,9 @@ fn shape(sample: &mut Studied, study: &mut Study) -> Result<Shape> {
     };
     for operator in 0..layout.copies.operators() {
         study.clock.check()?;
-        let mut probe = Probe::new(operators, operator, estimate, study.scales, &sizes)?;
+        let mut probe = Probe::new(operators, operator, &sample.frames)?;
         if let Some(j) = operator.checked_sub(layout.copies.resolvents) {
-            let step = &study.structure.forwards()[j];
+            let step = &study.solver.family.structure().forwards()[j];
             shape
                 .curvatures
                 .extend(step.uses.iter().map(|_| step.beta.recip()));
@@ -280,7 +315,7 @@ fn perturbed(
 ) -> Result<Case> {
     let (operators, known) = (&mut sample.operators, &sample.estimate);
     let layout = operators.layout.clone();
-    let shift = perturb::Shift::random(&known.solution, original.size, &layout, study.random);
+    let shift = perturb::Shift::random(&sample.frames.own, &known.solution, original.size, &layout, study.random);
     let mut moved = known.clone();
     add_multiple(&mut moved.solution, 1.0, &shift.common);
     if shape.is_smooth.contains(&true) && original.solution.is_some() {

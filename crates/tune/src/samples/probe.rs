@@ -1,15 +1,18 @@
 //! What calls near a solution show of one operator: its noise, its curvature and its derivative.
 //!
-//! A resolvent is called with its subvectors' scales as the metric, at the point that it maps to
+//! A resolvent is called in a [frame](super::frame)'s metrics and scales, at the point that it maps to
 //! the solution. No call is further from there than a few times the solution's size.
 
 use cabra_family::random::{Random, normals};
 use cabra_model::vectors::{add_multiple, dot, largest};
-use cabra_model::{Matrix, Result};
+use cabra_model::internal::MetricExt;
+use cabra_model::{Matrix, Metric, Result};
+use cabra_run::internal::Resolver;
 
-use super::estimate::Estimate;
-use super::scale::Scales;
-use crate::simulate::model::Model;
+use rand::SeedableRng;
+
+use super::frame::Frames;
+use crate::simulate::model::{Measured, Model};
 use crate::simulate::operators::Operators;
 
 /// The most calls of [`Probe::noise`].
@@ -70,7 +73,7 @@ fn largest_but_for_outliers(entries: impl IntoIterator<Item = f64>) -> f64 {
     sizes[0].min(LARGEST_OVER_USUAL * usual)
 }
 
-/// One operator, and the point near which it is called.
+/// One operator, and the point near which it is called, in its frame's coordinates.
 pub struct Probe<'p, 'a> {
     operators: &'p mut Operators<'a>,
     operator: usize,
@@ -82,53 +85,45 @@ pub struct Probe<'p, 'a> {
     sizes: Vec<f64>,
 }
 
-/// For each subvector, the size of its solution or of its values over its scale.
-pub fn sizes(estimate: &Estimate, scales: &Scales, operators: &Operators) -> Vec<f64> {
-    let layout = &operators.layout;
-    let of_solution = |k: usize| largest(&estimate.solution[layout.solution_span(k)]);
-    let mut sizes: Vec<f64> = (0..layout.copies.subvectors).map(of_solution).collect();
-    for (copy, &k) in layout.copies.subvector_of.iter().enumerate() {
-        sizes[k] = sizes[k].max(largest(&estimate.values[layout.span(copy)]) / scales.of(k));
-    }
-    let overall = Some(largest(&sizes)).filter(|size| size.is_normal());
-    let is_null = |size: f64| size <= EXACT * overall.unwrap_or(0.0);
-    let or_overall = |size| {
-        if is_null(size) {
-            overall.unwrap_or(1.0)
-        } else {
-            size
-        }
-    };
-    sizes.into_iter().map(or_overall).collect()
-}
-
 impl<'p, 'a> Probe<'p, 'a> {
-    /// `sizes` are as that function gives them.
-    pub fn new(
-        operators: &'p mut Operators<'a>,
-        operator: usize,
-        estimate: &Estimate,
-        scales: &Scales,
-        sizes: &[f64],
-    ) -> Result<Self> {
+    pub fn new(operators: &'p mut Operators<'a>, operator: usize, frames: &Frames) -> Result<Self> {
         let layout = operators.layout.clone();
+        let subvector_of = &layout.copies.subvector_of;
+        let mut frame = &frames.own;
         if layout.is_resolvent(operator) {
-            operators.prepare_one(operator, |copy| scales.of(layout.copies.subvector_of[copy]))?;
+            let blocks = layout.blocks(operator, &frame.metrics, |at| frame.scales[subvector_of[at]]);
+            if Resolver::would_iterate(&blocks, operators.accepts(operator)) {
+                frame = &frames.plain;
+            }
+        }
+        for &k in &subvector_of[layout.copies.of(operator)] {
+            operators.metrics[k].clone_from(&frame.metrics[k]);
+        }
+        if layout.is_resolvent(operator) {
+            operators.prepare_one(operator, |copy| frame.scales[subvector_of[copy]])?;
         }
         let mut probe = Self {
             operators,
             operator,
             solution: vec![],
-            value: estimate.values[layout.span_of(operator)].to_vec(),
+            value: frame.values[layout.span_of(operator)].to_vec(),
             metric: vec![],
             sizes: vec![],
         };
-        for &k in &layout.copies.subvector_of[layout.copies.of(operator)] {
-            (probe.solution).extend(&estimate.solution[layout.solution_span(k)]);
-            probe.metric.resize(probe.solution.len(), scales.of(k));
-            probe.sizes.resize(probe.solution.len(), sizes[k]);
+        for &k in &subvector_of[layout.copies.of(operator)] {
+            (probe.solution).extend(&frame.solution[layout.solution_span(k)]);
+            probe.metric.resize(probe.solution.len(), frame.scales[k]);
+            probe.sizes.resize(probe.solution.len(), frame.sizes[k]);
         }
         Ok(probe)
+    }
+
+    /// Changes a vector's coordinates with one of a metric's two maps.
+    fn convert(&self, x: &mut [f64], map: fn(&Metric, &mut [f64])) {
+        let Operators { layout, metrics, .. } = &*self.operators;
+        for (metric, span) in layout.parts_in_a_metric(self.operator, metrics) {
+            map(metric, &mut x[span]);
+        }
     }
 
     fn is_resolvent(&self) -> bool {
@@ -147,7 +142,9 @@ impl<'p, 'a> Probe<'p, 'a> {
             }
         }
         let mut output = vec![0.0; input.len()];
+        self.convert(&mut input, Metric::unwhiten);
         (self.operators).apply(self.operator, &[], &input, &mut output)?;
+        self.convert(&mut output, Metric::whiten);
         for (c, entry) in output.iter_mut().enumerate() {
             *entry /= self.sizes[c] * if is_resolvent { 1.0 } else { self.metric[c] };
         }
@@ -160,7 +157,8 @@ impl<'p, 'a> Probe<'p, 'a> {
         for &(length, weight) in terms {
             add_multiple(&mut sum, weight, &self.call(length, direction)?);
         }
-        let in_units = sum.iter().zip(&self.sizes).map(|(x, size)| x * size);
+        let mut in_units: Vec<f64> = sum.iter().zip(&self.sizes).map(|(x, size)| x * size).collect();
+        self.convert(&mut in_units, Metric::unwhiten);
         Ok(Noise {
             absolute: largest_but_for_outliers(in_units),
             relative: largest_but_for_outliers(sum),
@@ -209,29 +207,58 @@ impl<'p, 'a> Probe<'p, 'a> {
         Ok(true)
     }
 
-    /// An affine model at the solution, from one call for each coordinate and one more. `beta` is
-    /// that of a forward step.
-    pub fn model(&mut self, noise: f64, beta: Option<f64>) -> Result<Option<Model>> {
+    /// The derivative at the solution, from one call for each coordinate and one more.
+    ///
+    /// An affine operator does not bend, and so gets the longest difference.
+    pub fn measure(&mut self, noise: f64, is_affine: bool) -> Result<Measured> {
         let length = self.solution.len();
-        let step = noise.sqrt().clamp(DIFFERENCE[0], DIFFERENCE[1]);
+        let step = match is_affine {
+            true => DIFFERENCE[1],
+            false => noise.sqrt().clamp(DIFFERENCE[0], DIFFERENCE[1]),
+        };
         let mut direction = vec![0.0; length];
         let centre = self.call(0.0, &direction)?;
+        let unit = |c: usize| self.sizes[c] * self.metric[c].sqrt();
+        let units: Vec<f64> = (0..length).map(unit).collect();
         let mut derivative = Matrix::zeros(length, length);
         for c in 0..length {
             direction[c] = 1.0;
             let output = self.call(step, &direction)?;
             direction[c] = 0.0;
             for r in 0..length {
-                let slope = (output[r] - centre[r]) / step * self.sizes[r] / self.sizes[c];
-                derivative[(r, c)] = slope * if beta.is_some() { self.metric[r] } else { 1.0 };
+                derivative[(r, c)] = (output[r] - centre[r]) / step * units[r] / units[c];
             }
         }
-        let error = noise.max(EXACT * step) / step * (length as f64).sqrt();
-        let (point, value) = (self.solution.clone(), self.value.clone());
-        Ok(match beta {
-            Some(beta) => Model::of_forward(point, value, derivative, beta, error),
-            None => Model::of_resolvent(point, value, derivative, &self.metric, error),
+        let (mut point, mut value) = (self.solution.clone(), self.value.clone());
+        self.convert(&mut point, Metric::unwhiten);
+        self.convert(&mut value, Metric::unwhiten);
+        let Operators { layout, metrics, .. } = &*self.operators;
+        layout.multiply(self.operator, metrics, &mut value, &mut vec![]);
+        let first = layout.span_of(self.operator).start;
+        let scale_of = |copy: usize| self.metric[layout.start(copy) - first];
+        let metric = Metric::joined(&layout.blocks(self.operator, metrics, scale_of))?;
+        Ok(Measured {
+            point,
+            value,
+            root: metric.factor().unwrap_or(&derivative * f64::NAN),
+            derivative,
+            error: noise.max(EXACT * step) / step * (length as f64).sqrt(),
         })
+    }
+
+    /// A resolvent's [curvature](Measured::curvature), from one call for each coordinate and a few more.
+    pub fn curvature(&mut self, noise: f64) -> Result<Option<Matrix>> {
+        // A generator of its own leaves the search's choices as they would be without this probe.
+        let is_affine = self.is_affine(noise, &mut Random::seed_from_u64(0))?;
+        Ok(self.measure(noise, is_affine)?.curvature())
+    }
+
+    /// The model of what was measured. `beta` is that of a forward step, in the frame's metrics.
+    pub fn model(&self, measured: &Measured, beta: Option<f64>) -> Option<Model> {
+        match beta {
+            Some(beta) => Model::of_forward(measured, beta, &self.metric),
+            None => Model::of_resolvent(measured),
+        }
     }
 
     /// The change of the output for each unit of a change along the direction, for an operator

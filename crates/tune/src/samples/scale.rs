@@ -6,8 +6,8 @@
 //! the right way for sets and linear costs too, which have no curvature.
 
 use cabra_model::Structure;
-use cabra_model::internal::StructureExt;
-use cabra_model::vectors::geometric_mean;
+use cabra_model::internal::{MetricExt, StructureExt};
+use cabra_model::vectors::{dot, geometric_mean};
 
 use super::estimate::Estimate;
 use crate::simulate::operators::Operators;
@@ -59,31 +59,34 @@ impl Scales {
         let listed = structure.in_spec_order();
         let of_subvector = |k: usize| {
             let mut constants: Vec<f64> = listed.betas(k).into_iter().map(f64::recip).collect();
+            let extremes = listed.metric(k).and_then(MetricExt::extremes);
+            let size_of_metric = extremes.map_or(1.0, |(_, most)| most);
             for &i in listed.resolvents_of(k) {
                 let resolvent = &listed.resolvents()[i];
                 constants.extend(resolvent.mu.into_iter().chain(resolvent.lipschitz));
-                constants.extend(sample.map(|sample| sample.stated_curvature(i)));
+                constants.extend(sample.map(|sample| sample.stated_curvature(i) / size_of_metric));
             }
             geometric_mean(constants)
         };
         let guesses: Vec<Option<f64>> = (0..listed.subvectors().len()).map(of_subvector).collect();
         let typical = geometric_mean(guesses.iter().flatten().copied()).unwrap_or(1.0);
-        let search = |guess: Option<f64>| Search {
-            scale: guess.unwrap_or(typical),
-            travelled: 0.0,
-            last_change: 0.0,
-            limit: FIRST_FACTOR.ln(),
-            has_turned: false,
-        };
+        let search = |guess: Option<f64>| Search::new(guess.unwrap_or(typical));
         Self {
             searches: guesses.into_iter().map(search).collect(),
             is_measured: false,
         }
     }
 
-    /// From now on all subvectors have one scale, as a resolvent needs that takes only one step.
+    /// From now on all subvectors have one scale, which spares an inner iteration to a resolvent
+    /// that takes only one step.
     pub fn tie(&mut self) {
         self.searches.truncate(1);
+    }
+
+    /// Starts the search for subvector `k`'s scale anew, from this one.
+    pub fn restart(&mut self, k: usize, scale: f64) {
+        let at = self.search_of(k);
+        self.searches[at] = Search::new(scale);
     }
 
     fn search_of(&self, k: usize) -> usize {
@@ -112,11 +115,17 @@ impl Scales {
         let mut squares = vec![[0.0; 2]; self.searches.len()];
         for (copy, &k) in layout.copies.subvector_of.iter().enumerate() {
             let [of_x, of_values] = &mut squares[self.search_of(k)];
-            for at in layout.span(copy) {
-                *of_values += ((new.values[at] - old.values[at]) / self.of(k)).powi(2);
-                if at < new.copies.len() {
-                    *of_x += (new.copies[at] - old.copies[at]).powi(2);
+            let squared_change = |old: &[f64], new: &[f64], unit: f64| {
+                let pairs = layout.span(copy).map(|at| (new[at] - old[at]) / unit);
+                let change: Vec<f64> = pairs.collect();
+                match &sample.metrics[k] {
+                    Some(metric) => metric.square(&change),
+                    None => dot(&change, &change),
                 }
+            };
+            *of_values += squared_change(&old.values, &new.values, self.of(k));
+            if layout.copies.of_resolvents().contains(&copy) {
+                *of_x += squared_change(&old.copies, &new.copies, 1.0);
             }
         }
         self.is_measured = true;
@@ -131,6 +140,16 @@ impl Scales {
 }
 
 impl Search {
+    fn new(scale: f64) -> Self {
+        Self {
+            scale,
+            travelled: 0.0,
+            last_change: 0.0,
+            limit: FIRST_FACTOR.ln(),
+            has_turned: false,
+        }
+    }
+
     /// `wanted` is the logarithm of the ratio over the scale.
     fn move_by(&mut self, wanted: f64) -> Change {
         let is_turn = wanted * self.last_change < 0.0;

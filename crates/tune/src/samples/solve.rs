@@ -5,6 +5,7 @@
 //! short while a scale has far to go, and then double in length.
 
 use cabra_family::{Family, Weights, candidates};
+use cabra_model::internal::{MetricExt, StructureExt};
 use cabra_model::vectors::{distance, largest};
 use cabra_model::{Copies, Result, Structure};
 use cabra_run::internal::Anderson;
@@ -13,6 +14,7 @@ use super::drift;
 use super::estimate::{Estimate, repeated};
 use super::scale::{Change, Scales};
 use crate::clock::Clock;
+use crate::metric::Metrics;
 use crate::simulate::operators::Operators;
 use crate::simulate::sweeper::Sweeper;
 
@@ -37,6 +39,7 @@ pub struct Effort {
     pub accuracy: f64,
     /// The operators' error relative to the solution, or 0.
     pub noise: f64,
+    /// A sweep counts as the most calls that it makes of one counted operator.
     pub most_sweeps: usize,
     /// Whether the scales may change, and a drift is followed up. Otherwise the sample is known.
     pub explores: bool,
@@ -63,6 +66,11 @@ impl Solver {
         Ok(Self { family })
     }
 
+    /// The metrics that it solves in.
+    pub fn metrics(&self) -> Metrics {
+        self.family.structure().metrics().to_vec()
+    }
+
     /// Every link has its subvector's scale, and gamma is near 1.
     fn weights(&self, scales: &Scales) -> Weights {
         let mut variables = self.family.variables();
@@ -82,6 +90,7 @@ impl Solver {
         effort: Effort,
         clock: &Clock,
     ) -> Result<Estimate> {
+        let calls = operators.calls;
         let before = start;
         let mut start = start.cloned();
         let mut left = effort.most_sweeps.max(1);
@@ -110,9 +119,14 @@ impl Solver {
             let change = loop {
                 clock.report_run()?;
                 let mut first = progress.as_ref().map(|so_far| so_far.latest.clone());
-                for _ in 0..round.min(left) {
-                    left -= 1;
-                    let Some(estimate) = accelerated(&mut sweeper)? else {
+                for _ in 0..round {
+                    if left == 0 {
+                        break;
+                    }
+                    let calls_before = calls.made();
+                    let estimate = accelerated(&mut sweeper)?;
+                    left = left.saturating_sub((calls.made() - calls_before).max(1));
+                    let Some(estimate) = estimate else {
                         continue;
                     };
                     first.get_or_insert_with(|| estimate.clone());
@@ -166,7 +180,12 @@ impl Solver {
         for (link, weight) in self.family.topology.links.iter().zip(&weights.v) {
             let [from, to] = [link.from, link.to].map(|end| &sweeper.x()[sweeper.layout.span(end)]);
             let root = weight.sqrt();
+            let start = all.len();
             all.extend(from.iter().zip(to).map(|(a, b)| root * (a - b)));
+            let k = sweeper.layout.copies.subvector_of[link.from];
+            if let Some(metric) = &sweeper.wiring.metrics[k] {
+                metric.whiten(&mut all[start..]);
+            }
         }
         all
     }

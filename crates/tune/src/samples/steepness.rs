@@ -5,6 +5,7 @@
 //! of the point. The test stays near a solution, since a beta need not hold far from where runs go.
 
 use cabra_family::random::{Random, normals};
+use cabra_model::internal::{MetricExt, StructureExt};
 use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Result, Structure};
 use cabra_run::internal::{Evaluation, upper_bound};
@@ -34,6 +35,7 @@ pub fn check(
     random: &mut Random,
 ) -> Result<()> {
     let layout = operators.layout.clone();
+    operators.metrics = structure.metrics().to_vec();
     let points = repeated(&layout, &estimate.solution);
     let size = Some(estimate.size())
         .filter(|size| size.is_normal())
@@ -44,9 +46,16 @@ pub fn check(
         let point = points[layout.span_of(operator)].to_vec();
         let mut value = vec![0.0; point.len()];
         operators.apply(operator, &[], &point, &mut value)?;
+        let whitened = |x: &[f64]| {
+            let mut x = x.to_vec();
+            for (metric, span) in layout.parts_in_a_metric(operator, structure.metrics()) {
+                metric.whiten(&mut x[span]);
+            }
+            x
+        };
         let at_solution = Evaluation {
-            input: &point,
-            output: &value,
+            input: &whitened(&point),
+            output: &whitened(&value),
         };
 
         let mut least = f64::INFINITY;
@@ -58,8 +67,8 @@ pub fn check(
             let mut moved_value = vec![0.0; point.len()];
             operators.apply(operator, &[], &moved, &mut moved_value)?;
             let nearby = Evaluation {
-                input: &moved,
-                output: &moved_value,
+                input: &whitened(&moved),
+                output: &whitened(&moved_value),
             };
             let Some(bound) = upper_bound(at_solution, nearby, step.beta) else {
                 break;

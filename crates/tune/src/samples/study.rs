@@ -6,16 +6,18 @@
 use cabra_family::random::Random;
 use cabra_model::text::{count, list, rounded};
 use cabra_model::vectors::largest;
-use cabra_model::{Result, Structure};
+use cabra_model::{Matrix, Result, Structure};
 
 use super::case::Case;
 use super::estimate::Estimate;
-use super::probe::{self, CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Noise, Probe};
+use super::frame::Frames;
+use super::probe::{CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Noise, Probe};
 pub use super::scale::Scales;
 use super::solve::Effort;
 pub use super::solve::Solver;
 use super::steepness;
 use crate::clock::Clock;
+use crate::metric::choice::Choice;
 use crate::simulate::calls::Calls;
 use crate::simulate::operators::Operators;
 use crate::work;
@@ -27,9 +29,9 @@ const SHARE_TO_MODEL: f64 = 0.25;
 /// No further sample is begun that would be likely to bring the calls made past this share.
 const SHARE_TO_STUDY: f64 = 0.55;
 /// An operator on more coordinates than this is not modelled, since a model is a dense matrix.
-const LARGEST_MODEL: usize = 300;
+pub const LARGEST_MODEL: usize = 300;
 /// Noise is measured once the copies agree to this share, where the points are like a run's.
-const ROUGH: f64 = 1e-2;
+pub(super) const ROUGH: f64 = 1e-2;
 /// A sample is solved to this share of the tolerance.
 pub const SHARE_OF_TOLERANCE: f64 = 1e-3;
 /// A model is taken at a solution of this relative accuracy or better, if the calls allow.
@@ -47,7 +49,9 @@ const AMPLE: f64 = 3.0;
 /// What studying needs, and what it learns beside the samples.
 pub struct Study<'s> {
     pub structure: &'s Structure,
-    pub solver: &'s Solver,
+    /// The metrics that are to be chosen, if any are.
+    pub choice: Option<&'s Choice<'s>>,
+    pub solver: Solver,
     pub scales: &'s mut Scales,
     pub calls: &'s Calls,
     pub tolerance: f64,
@@ -60,6 +64,9 @@ pub struct Study<'s> {
 pub struct Studied<'a> {
     pub operators: Operators<'a>,
     pub estimate: Estimate,
+    pub frames: Frames,
+    /// The curvature of each resolvent that was modelled, where it has one.
+    pub curvatures: Vec<Option<Matrix>>,
     /// The sample with its real operators.
     pub real: Case,
     /// Whether it can be run without a call that counts.
@@ -71,9 +78,9 @@ pub struct Studied<'a> {
 }
 
 /// The errors of the operators' outputs.
-struct Noises {
+pub(super) struct Noises {
     /// Each operator's, relative to its input.
-    of_operators: Vec<f64>,
+    pub of_operators: Vec<f64>,
     /// The largest, relative to the solution.
     in_solution: f64,
 }
@@ -174,18 +181,27 @@ impl Study<'_> {
             Some(_) => ROUGH,
         };
         let end = self.calls.made() + allowance;
-        let mut estimate = self.solve(&mut operators, start.as_ref(), ROUGH, 0.0, end)?;
+        if let Some(choice) = self.choice.filter(|_| previous.is_none() && can_model) {
+            start = Some(self.precondition(&mut operators, choice, start, end)?);
+        }
+        let most = self.sweeps_until(&operators, end);
+        let mut estimate = self.solve(&mut operators, start.as_ref(), ROUGH, 0.0, most)?;
         let noises = match noises {
             Some(noises) => noises,
-            None => noises.insert(self.noises(&mut operators, &estimate, &counted)?),
+            None => {
+                let (measured, note) = self.noises(&mut operators, &estimate)?;
+                self.notes.extend(note);
+                noises.insert(measured)
+            }
         };
         let noise = noises.in_solution;
         if estimate.error > accuracy * estimate.size() && self.calls.made() < end {
-            estimate = self.solve(&mut operators, Some(&estimate), accuracy, noise, end)?;
+            let most = self.sweeps_until(&operators, end);
+            estimate = self.solve(&mut operators, Some(&estimate), accuracy, noise, most)?;
         }
         steepness::check(
             &mut operators,
-            self.structure,
+            self.solver.family.structure(),
             &estimate,
             noise,
             self.calls,
@@ -203,6 +219,8 @@ impl Study<'_> {
         self.note_if_slow(&operators, &real);
         estimate.balance(&layout);
         let mut studied = Studied {
+            frames: self.frames(&estimate, &operators),
+            curvatures: vec![None; layout.copies.resolvents],
             operators,
             estimate,
             real,
@@ -226,20 +244,28 @@ impl Study<'_> {
         Ok(studied)
     }
 
-    /// Solves until the calls made reach `end`. Where none count, the work is the limit.
-    fn solve(
+    /// The frames of an estimate that the solver has made.
+    pub(super) fn frames(&self, estimate: &Estimate, operators: &Operators) -> Frames {
+        Frames::new(estimate, self.scales, &self.solver.metrics(), &operators.layout)
+    }
+
+    /// The sweeps until the calls made reach `end`. Where none count, the work is the limit.
+    pub(super) fn sweeps_until(&self, operators: &Operators, end: usize) -> usize {
+        if operators.is_counted.contains(&true) {
+            end.saturating_sub(self.calls.made())
+        } else {
+            work::sweeps_of_a_solve(&operators.layout, &self.solver.family.topology)
+        }
+    }
+
+    pub(super) fn solve(
         &mut self,
         operators: &mut Operators,
         start: Option<&Estimate>,
         accuracy: f64,
         noise: f64,
-        end: usize,
+        most_sweeps: usize,
     ) -> Result<Estimate> {
-        let most_sweeps = if operators.is_counted.contains(&true) {
-            end.saturating_sub(self.calls.made())
-        } else {
-            work::sweeps_of_a_solve(&operators.layout, &self.solver.family.topology)
-        };
         let effort = Effort {
             accuracy,
             noise,
@@ -250,38 +276,39 @@ impl Study<'_> {
     }
 
     /// Measures the noise, with a note if any is above the tolerance.
-    fn noises(
+    pub(super) fn noises(
         &mut self,
         operators: &mut Operators,
         estimate: &Estimate,
-        counted: &[usize],
-    ) -> Result<Noises> {
+    ) -> Result<(Noises, Option<String>)> {
         let mut noises = vec![Noise::default(); operators.is_counted.len()];
-        let sizes = probe::sizes(estimate, self.scales, operators);
+        let frames = self.frames(estimate, operators);
         if CALLS_FOR_NOISE <= self.share(SHARE_TO_MODEL) {
-            for &operator in counted {
+            for (operator, noise) in noises.iter_mut().enumerate() {
                 self.clock.check()?;
-                let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
-                noises[operator] = probe.noise(self.random)?;
+                if operators.is_counted[operator] {
+                    *noise = Probe::new(operators, operator, &frames)?.noise(self.random)?;
+                }
             }
         }
         let size = estimate.size_or_one();
         let in_solution = largest(noises.iter().map(|noise| noise.absolute / size));
-        let noisy = (counted.iter()).filter(|&&at| noises[at].absolute / size > self.tolerance);
-        let names: Vec<&str> = noisy.map(|&at| operators.name(at)).collect();
-        if !names.is_empty() {
-            self.notes.push(format!(
+        let noisy = (0..noises.len()).filter(|&at| noises[at].absolute / size > self.tolerance);
+        let names: Vec<&str> = noisy.map(|at| operators.name(at)).collect();
+        let note = (!names.is_empty()).then(|| {
+            format!(
                 "the noise of {} is up to {}, which is above the tolerance of {}: no run can be \
                  relied on to reach that, so the sweeps are extrapolated from a larger error",
                 list(names),
                 rounded(in_solution, 2),
                 rounded(self.tolerance, 2)
-            ));
-        }
-        Ok(Noises {
+            )
+        });
+        let noises = Noises {
             of_operators: noises.iter().map(|noise| noise.relative).collect(),
             in_solution,
-        })
+        };
+        Ok((noises, note))
     }
 
     /// The case of a sample with this estimate of its solution.
@@ -328,15 +355,18 @@ impl Study<'_> {
 
     /// Gives each counted operator its model.
     fn model(&mut self, studied: &mut Studied, counted: &[usize], noises: &[f64]) -> Result<()> {
-        let (operators, estimate) = (&mut studied.operators, &studied.estimate);
-        let sizes = probe::sizes(estimate, self.scales, operators);
+        let operators = &mut studied.operators;
         for &operator in counted {
             self.clock.check()?;
             let forward = operator.checked_sub(self.structure.resolvents().len());
-            let beta = forward.map(|j| self.structure.forwards()[j].beta);
-            let mut probe = Probe::new(operators, operator, estimate, self.scales, &sizes)?;
+            let beta = forward.map(|j| self.solver.family.structure().forwards()[j].beta);
+            let mut probe = Probe::new(operators, operator, &studied.frames)?;
             let is_affine = probe.is_affine(noises[operator], self.random)?;
-            let model = probe.model(noises[operator], beta)?;
+            let measured = probe.measure(noises[operator], is_affine)?;
+            let model = probe.model(&measured, beta);
+            if let Some(curvature) = studied.curvatures.get_mut(operator) {
+                *curvature = measured.curvature();
+            }
             let is_kinked = model
                 .as_ref()
                 .is_some_and(|own| own.has_flat_or_fixed_direction);

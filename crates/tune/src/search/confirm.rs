@@ -8,7 +8,7 @@ use cabra_model::Result;
 
 use super::attempt::{Attempt, steps_of};
 use super::grid::{self, SCAN_STEP, Thoroughness};
-use super::ranking::{Candidate, Ranking, cost};
+use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
 use super::steps::Steps;
 use crate::samples::count::Count;
@@ -61,7 +61,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     }
     let count = ranking.baselines.len();
     let as_run = best.clone();
-    let time = |own: &Candidate| cost(ranking.aim, own.trial.sweeps, own.trial.sweep_time);
+    let time = |own: &Candidate| own.cost(ranking.aim, own.trial.sweeps);
     for (at, baseline) in ranking.baselines.iter_mut().enumerate() {
         if baseline.parameters == as_found {
             baseline.take_run_of(&as_run);

@@ -1,4 +1,4 @@
-//! Refines a family's variables by stochastic gradient descent.
+//! Refines a family's variables, and its open metrics, by stochastic gradient descent.
 //!
 //! Each step runs a few problems to the tolerance, and descends on the logarithm of their sweeps.
 //!
@@ -9,13 +9,15 @@
 use cabra_family::random::Random;
 use cabra_family::{Family, Variables};
 use cabra_model::Result;
-use cabra_model::vectors::{add_multiple, within};
+use cabra_model::internal::StructureExt;
+use cabra_model::vectors::within;
 use rand::RngExt;
 
 use super::adam::Adam;
 use super::grid::LARGEST_LOGIT;
 use super::searcher::Searcher;
-use crate::simulate::adjoint::Tape;
+use crate::metric::shape::{self, Shapes};
+use crate::simulate::adjoint::{MetricSlopes, Tape};
 
 /// A link's weight stays within e to this power of its subvector's scale, and so does a route's share.
 const LARGEST_SHAPE: f64 = 8.0;
@@ -37,6 +39,7 @@ const LARGEST_BATCH: f64 = 6.0;
 /// A family's variables on their way down.
 pub struct Descent {
     pub variables: Variables,
+    shapes: Shapes,
     /// The logarithm of each subvector's scale at the start.
     first_scales: Vec<f64>,
     /// The sweeps that each problem took when it was last run.
@@ -45,8 +48,9 @@ pub struct Descent {
 
 impl Descent {
     /// Starts from variables that take about `sweeps` on each of the problems that are fitted to.
-    pub fn new(searcher: &Searcher, variables: Variables, sweeps: f64) -> Self {
+    pub fn new(searcher: &Searcher, family: &Family, variables: Variables, sweeps: f64) -> Self {
         Self {
+            shapes: Shapes::new(family.structure(), searcher.choice),
             first_scales: variables.values[variables.scales()].to_vec(),
             variables,
             sweeps: vec![sweeps; searcher.pool.fitted.len()],
@@ -54,11 +58,11 @@ impl Descent {
     }
 
     /// Makes so many runs. A variable moves by about `first_rate` in the first step, and by nearly
-    /// nothing in the last.
+    /// nothing in the last. The family moves to the new metrics.
     pub fn refine(
         &mut self,
         searcher: &mut Searcher,
-        family: &Family,
+        family: &mut Family,
         runs: usize,
         first_rate: f64,
     ) -> Result<()> {
@@ -68,29 +72,42 @@ impl Descent {
             .min(LONGEST_TAPE / searcher.pool.coordinates());
         let steps = runs / batch;
         let mut adam = Adam::new(self.variables.values.len());
+        let mut adam_of_metrics = Adam::new(self.shapes.values.len());
         let mut tape = Tape::default();
         for step in 0..steps {
             let wiring = family.topology.wiring(&family.weights(&self.variables));
-            let mut sum = vec![0.0; self.variables.values.len()];
+            let mut by_weights = family.topology.zero_weights();
+            let mut by_metrics = MetricSlopes::zeros(family.structure().metrics());
             for _ in 0..batch {
                 let at = self.draw(&mut searcher.random);
                 let most = within(HEADROOM * self.sweeps[at], [SHORTEST_RUN, longest as f64]);
                 let (case, operators) = searcher.pool.fitted_case(at);
                 let (count, by_wiring) =
-                    case.slope(operators, &wiring, most, &mut tape, searcher.clock)?;
+                    case.slope(operators, &wiring, most, &mut tape, &mut by_metrics, searcher.clock)?;
                 self.sweeps[at] = count.sweeps().min(longest as f64);
                 if let Some(by_wiring) = by_wiring {
-                    let by_weights = family.topology.pull_back(&by_wiring);
-                    add_multiple(
-                        &mut sum,
-                        1.0,
-                        &family.pull_back(&self.variables, &by_weights),
-                    );
+                    by_weights.add(&family.topology.pull_back(&by_wiring));
                 }
             }
             let progress = step as f64 / steps as f64;
             let rate = first_rate * (1.0 + (std::f64::consts::PI * progress).cos()) / 2.0;
-            adam.step(&mut self.variables.values, sum, rate);
+            let by_variables = family.pull_back(&self.variables, &by_weights);
+            if let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) {
+                let by_steepness = family.by_steepness(&self.variables, &by_weights);
+                let layout = searcher.pool.layout();
+                shape::add_through_betas(&mut by_metrics, &by_steepness, family.structure(), choice, layout)?;
+                let mut step = vec![0.0; self.shapes.values.len()];
+                adam_of_metrics.step(&mut step, self.shapes.pull_back(&by_metrics)?, rate * knob("RATE", 1.0));
+                let mut moved = self.shapes.clone();
+                moved.advance(&step);
+                moved.pull_to_start(1.0 - rate * knob("PULL", 0.02), knob("RADIUS", 4.0))?;
+                // A step to a metric that is too near to singular is not taken.
+                if let Ok(structure) = choice.apply(family.structure(), moved.metrics()?) {
+                    *family = family.in_metrics_of(structure);
+                    self.shapes = moved;
+                }
+            }
+            adam.step(&mut self.variables.values, by_variables, rate);
             self.keep_in_range(searcher.pool.trusted_radius());
             if searcher.pool.is_nonsmooth {
                 self.keep_links_strong(family);
@@ -144,4 +161,8 @@ impl Descent {
         }
         chances.len() - 1
     }
+}
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
 }

@@ -1,31 +1,26 @@
 //! The two ways in: from a spec, and from matrices that stay as they are.
 
-use cabra_design::{DesignOptions, design, estimated_seconds, rescale};
+use cabra_design::{Design, DesignOptions, design, estimated_seconds, rescale};
 use cabra_family::random::Random;
 use cabra_family::{Family, Plan, candidates, exact, starts};
-use cabra_model::internal::SpecExt;
-use cabra_model::text::{self, number};
-use cabra_model::{Copies, ErrorKind, Goal, Method, Order, Parameters, Result, Spec, Structure};
+use cabra_model::internal::{SpecExt, StructureExt};
+use cabra_model::text::number;
+use cabra_model::{Copies, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec};
 use cabra_run::Problem;
 use rand::SeedableRng;
 
+use super::kinds::Kinds;
+use super::plans;
 use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
+use super::stages::{SAFE_STEPS, run};
 use super::steps::{self, Steps};
-use super::{confirm, plans};
 use crate::clock::{Clock, Part};
 use crate::options::{Aim, TuneOptions};
-use crate::samples::pool::Pool;
-use crate::samples::seeded;
-use crate::samples::study::{Scales, Solver, Study};
-use crate::simulate::calls::Calls;
-use crate::simulate::operators::Operators;
-use crate::tuning::{Trial, Tuning};
+use crate::tuning::Tuning;
 
 /// The default design is left out of the comparison if it would take longer than this, in seconds.
 const SECONDS_FOR_DEFAULT_DESIGN: f64 = 15.0;
-/// The name of the one baseline whose steps are not tuned.
-const SAFE_STEPS: &str = "safe steps";
 
 /// Finds the parameters that solve problems like the samples soonest.
 ///
@@ -48,18 +43,15 @@ pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Resu
     };
     let mut how = DesignOptions::default();
     how.observer = options.observer.clone();
-    let design = if spec.is_for_contraction() {
-        cabra_rate::design(spec, &how)?
-    } else {
-        design(spec, &how)?
-    };
+    let design = designed(&without_open_metrics(spec)?, &how)?;
     let mut notes = design.notes;
-    let mut note = format!("{reason}, so its design is kept and only the steps are tuned");
+    let tuned = if spec.has_open_metric() { "metric and the steps" } else { "steps" };
+    let mut note = format!("{reason}, so its design is kept and only the {tuned} are tuned");
     if stated_key(spec).is_some() {
         note.push_str("; leave that out to tune the matrices too");
     }
     notes.push(note);
-    steps_alone(&design.parameters, notes, samples, options, &clock)
+    steps_alone(&design.parameters, Some(spec), notes, samples, options, &clock)
 }
 
 /// Finds the alpha and gamma with which these matrices solve problems like the samples soonest.
@@ -85,7 +77,7 @@ pub fn tune_steps(
     if !valid.changed.is_empty() {
         notes.push("they were first rescaled or rounded, to be exactly valid".into());
     }
-    let mut tuning = steps_alone(&valid.parameters, notes, samples, options, &clock)?;
+    let mut tuning = steps_alone(&valid.parameters, None, notes, samples, options, &clock)?;
     let (of_z, of_w) = (valid.rescaling.z_factor, valid.rescaling.w_factor);
     if (of_z, of_w) != (1.0, 1.0)
         && let (Some(alpha), Some(gamma)) = (tuning.parameters.alpha(), tuning.parameters.gamma())
@@ -102,6 +94,30 @@ pub fn tune_steps(
         ));
     }
     Ok(tuning)
+}
+
+/// The spec's design, for its own objective or for the least contraction factor.
+pub(super) fn designed(spec: &Spec, how: &DesignOptions) -> Result<Design> {
+    if spec.is_for_contraction() {
+        cabra_rate::design(spec, how)
+    } else {
+        design(spec, how)
+    }
+}
+
+/// The spec with the identity wherever it leaves the metric to tuning.
+fn without_open_metrics(spec: &Spec) -> Result<Spec> {
+    if spec.has_open_metric() {
+        with_given_metrics(spec, spec.structure().metrics())
+    } else {
+        Ok(spec.clone())
+    }
+}
+
+/// The spec with these metrics as given ones.
+pub(super) fn with_given_metrics(spec: &Spec, metrics: &[Option<Metric>]) -> Result<Spec> {
+    let choice = |own: &Option<Metric>| own.clone().map_or(MetricChoice::Identity, MetricChoice::Given);
+    (spec.clone()).with_metrics(&metrics.iter().map(choice).collect::<Vec<_>>())
 }
 
 /// The first key with which the spec says what its matrices are to be.
@@ -121,8 +137,10 @@ fn stated_key(spec: &Spec) -> Option<&'static str> {
     own.chain([spec.goal()]).find_map(key)
 }
 
+/// `spec` is the one that the parameters were designed for, if there is one.
 fn steps_alone(
     parameters: &Parameters,
+    spec: Option<&Spec>,
     notes: Vec<String>,
     samples: &mut [Problem],
     options: &TuneOptions,
@@ -130,7 +148,11 @@ fn steps_alone(
 ) -> Result<Tuning> {
     let safe = steps::safe(parameters)?;
     let search = |searcher: &mut Searcher, ranking: &mut Ranking| {
-        ranking.offer(steps::best(searcher, parameters, &steps::AS_THE_RESULT)?);
+        let in_metric = match searcher.choice.filter(|_| searcher.pool.is_filled()) {
+            Some(choice) => Kinds::new(searcher, choice)?.for_design(searcher, parameters, ranking)?,
+            None => parameters.clone(),
+        };
+        ranking.offer(steps::best(searcher, &in_metric, &steps::AS_THE_RESULT)?);
         searcher.clock.begin(Part::Comparison);
         let topology = cabra_family::Topology::of(parameters, searcher.copies)?;
         ranking.offer_baseline(
@@ -141,6 +163,7 @@ fn steps_alone(
     };
     let searched = run(
         parameters.structure(),
+        spec.filter(|spec| spec.has_open_metric()),
         notes,
         samples,
         options,
@@ -187,7 +210,7 @@ fn tune_all(
         searcher.clock.begin(Part::Comparison);
         compare_with_default(searcher, spec, seconds, ranking)
     };
-    let searched = run(spec.structure(), vec![], samples, options, clock, search)?;
+    let searched = run(spec.structure(), Some(spec), vec![], samples, options, clock, search)?;
     let result = match searched.ranking.winner() {
         Some(winner) => exact(&winner.parameters, spec)?,
         None => {
@@ -257,148 +280,3 @@ fn compare_with_default(
     Ok(())
 }
 
-/// What a search left behind, also if it was stopped.
-struct Searched {
-    ranking: Ranking,
-    /// For each copy, its subvector's scale if it is a resolvent's, and otherwise 0.
-    curvatures: Vec<f64>,
-    /// Whether those scales come from a run, and are more than a guess.
-    has_scales: bool,
-    calls: usize,
-    stopped_early: bool,
-}
-
-/// Studies the samples, runs a search on them or on their models, and confirms what it found.
-fn run(
-    structure: &Structure,
-    notes: Vec<String>,
-    samples: &mut [Problem],
-    options: &TuneOptions,
-    clock: &Clock,
-    search: impl FnOnce(&mut Searcher, &mut Ranking) -> Result<()>,
-) -> Result<Searched> {
-    let mut ranking = Ranking::new(options.aim, notes);
-    let mut random = Random::seed_from_u64(options.seed);
-    let mut own_samples = vec![];
-    if samples.is_empty() {
-        own_samples = seeded::problems(structure, &mut random)?;
-        ranking.notes.push(format!(
-            "there is no sample problem, so this is tuned on {} within the operators' `mu`, \
-             `lipschitz` and `beta`; a sample of your own gives a better fit",
-            text::count(seeded::COUNT, "seeded quadratic problem")
-        ));
-    }
-    let copies = &Copies::new(structure);
-    let calls = &Calls::new(copies.operators(), options.most_calls());
-    let mut operators = vec![];
-    for (number, problem) in samples.iter_mut().chain(&mut own_samples).enumerate() {
-        operators.push(Operators::new(problem, number, structure, calls)?);
-    }
-    let has_own = operators.iter().any(|own| own.is_counted.contains(&true));
-    if options.calls.is_some() && !has_own {
-        operators
-            .iter_mut()
-            .for_each(|own| own.is_counted.fill(true));
-    }
-
-    let mut scales = Scales::guessed(structure, operators.last());
-    if !operators.iter_mut().all(Operators::take_unequal_steps) {
-        scales.tie();
-    }
-    let mut study = Study {
-        structure,
-        solver: &Solver::new(structure)?,
-        scales: &mut scales,
-        calls,
-        tolerance: options.tolerance,
-        clock,
-        random: &mut random,
-        notes: &mut ranking.notes,
-    };
-    let pool = (study.all(operators)).and_then(|studied| Pool::new(studied, &mut study));
-    let searched = pool.and_then(|pool| {
-        ranking.held_out = pool.held_out_samples;
-        let mut searcher = Searcher {
-            pool,
-            copies,
-            calls,
-            clock,
-            random,
-        };
-        clock.begin(Part::Starts);
-        search(&mut searcher, &mut ranking)?;
-        if let Some(best) = &mut ranking.best {
-            best.measure_to_the_end(&mut searcher)?;
-        }
-        if calls.made() > 0 {
-            clock.begin(Part::Confirmation);
-            confirm::all(&mut searcher, &mut ranking, SAFE_STEPS)?;
-        }
-        (ranking.notes).extend(searcher.pool.samples[0].note_if_runs_end_elsewhere());
-        Ok(())
-    });
-    let stopped_early = match searched {
-        Ok(()) => false,
-        Err(error) if error.kind() == ErrorKind::Cancelled => true,
-        Err(error) => return Err(error),
-    };
-    let scale_of = |copy: usize| {
-        let is_resolvent = copies.of_resolvents().contains(&copy);
-        scales.of(copies.subvector_of[copy]) * f64::from(is_resolvent)
-    };
-    Ok(Searched {
-        ranking,
-        curvatures: (0..copies.count()).map(scale_of).collect(),
-        has_scales: scales.is_measured,
-        calls: calls.made(),
-        stopped_early,
-    })
-}
-
-impl Searched {
-    /// `parameters` are the winner's, made exact, or else the best guess.
-    fn report(self, parameters: Parameters, options: &TuneOptions) -> Tuning {
-        let mut trials = vec![];
-        if let Some(winner) = self.ranking.winner().filter(|winner| winner.is_measured()) {
-            trials.push(Trial {
-                name: "tuned",
-                alpha: parameters.alpha().unwrap_or(winner.trial.alpha),
-                weight: None,
-                ..winner.trial.clone()
-            });
-            let baselines = self
-                .ranking
-                .baselines
-                .iter()
-                .filter(|own| own.is_measured());
-            trials.extend(baselines.map(|own| own.trial.clone()));
-        }
-        let beaten = self.ranking.note_if_beaten();
-        let mut notes = self.ranking.notes;
-        notes.extend(beaten);
-        if trials.is_empty() {
-            let known = if self.has_scales {
-                "only their scale is"
-            } else {
-                "nothing in them is"
-            };
-            notes.push(format!(
-                "the search ended before it had measured a run: the parameters are valid, but not \
-                 tuned, and {known} fitted to the samples"
-            ));
-        } else if self.stopped_early {
-            notes.push("the search was stopped early, and this is its best result so far".into());
-        }
-        Tuning {
-            parameters,
-            trials,
-            held_out: self.ranking.held_out,
-            aim: options.aim,
-            tolerance: options.tolerance,
-            calls: self.calls,
-            steps_as_given: None,
-            stopped_early: self.stopped_early,
-            notes,
-        }
-    }
-}

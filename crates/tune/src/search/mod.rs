@@ -2,9 +2,10 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `entry` | the two ways in, and the order of the stages |
+//! | `entry`, `stages` | the two ways in, and the order of the stages |
 //! | `plans` | screens the plans, and refines those that lead |
-//! | `descent`, `adam` | refine one family's variables |
+//! | `kinds` | chooses among the kinds of metric |
+//! | `contender`, `descent`, `adam` | start and refine one family's variables and metrics |
 //! | `grid`, `steps` | search over the scale and gamma alone |
 //! | `confirm` | runs and corrects the result on the real operators |
 //! | `ranking` | keeps the best candidate and the baselines |
@@ -12,10 +13,13 @@
 mod adam;
 mod attempt;
 mod confirm;
+mod contender;
 mod descent;
 pub mod entry;
 mod grid;
+mod kinds;
 mod plans;
 mod ranking;
 mod searcher;
+mod stages;
 mod steps;

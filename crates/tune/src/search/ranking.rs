@@ -2,7 +2,7 @@
 
 use cabra_analyze::Schedule;
 use cabra_family::Topology;
-use cabra_model::vectors::mean;
+use cabra_model::vectors::{largest, mean};
 use cabra_model::{Parameters, Result, Wiring};
 
 use super::searcher::Searcher;
@@ -19,6 +19,10 @@ pub struct Candidate {
     pub trial: Trial,
     /// The mean sweeps on those samples and their perturbations, which tell candidates apart better.
     pub mean_sweeps: f64,
+    /// The mean calls of a resolvent in a sweep, which an inner iteration raises above 1.
+    mean_calls: f64,
+    /// The factor on its cost by which `auto` prefers a simpler kind of metric.
+    handicap: f64,
 }
 
 impl Candidate {
@@ -28,6 +32,7 @@ impl Candidate {
             name: "tuned",
             sweeps: f64::INFINITY,
             is_estimate: true,
+            calls_per_sweep: 1.0,
             sweep_time: Schedule::new(&parameters, 0.0).period,
             alpha: parameters.alpha().unwrap_or(f64::NAN),
             gamma: parameters.gamma().unwrap_or(f64::NAN),
@@ -39,6 +44,8 @@ impl Candidate {
             parameters,
             trial,
             mean_sweeps: f64::INFINITY,
+            mean_calls: 1.0,
+            handicap: 1.0,
         }
     }
 
@@ -49,6 +56,9 @@ impl Candidate {
         topology: &Topology,
     ) -> Result<Self> {
         let mut candidate = Self::untried(parameters);
+        if let Some(choice) = searcher.choice.filter(|choice| !choice.is_hypothetical) {
+            candidate.handicap = choice.handicap(candidate.parameters.structure());
+        }
         if !searcher.pool.is_filled() {
             return Ok(candidate);
         }
@@ -89,6 +99,23 @@ impl Candidate {
         self.trial.sweeps = mean(&whole);
         self.trial.is_estimate = !(is_direct && counts.iter().all(Count::is_seen));
         self.trial.errors = counts[0].errors.clone();
+        let sweeps = counts.iter().map(|count| count.errors.len()).sum::<usize>();
+        let calls_of = |position: usize| {
+            let calls = counts.iter().filter_map(|count| count.calls.get(position));
+            (calls.sum::<usize>() as f64 / sweeps as f64).max(1.0)
+        };
+        let calls: Vec<f64> = self.trial.order.iter().copied().map(calls_of).collect();
+        if largest(&calls) != self.trial.calls_per_sweep {
+            self.trial.calls_per_sweep = largest(&calls);
+            self.mean_calls = mean(&calls);
+            self.trial.sweep_time = Schedule::with_calls(&self.parameters, 0.0, &calls).period;
+        }
+    }
+
+    /// What so many of its sweeps cost under an aim.
+    pub fn cost(&self, aim: Aim, sweeps: f64) -> f64 {
+        let calls = if aim == Aim::Sweeps { self.mean_calls } else { 1.0 };
+        self.handicap * cost(aim, sweeps * calls, self.trial.sweep_time)
     }
 
     /// Takes the steps and the figures of another with the same matrices.
@@ -139,7 +166,7 @@ impl Ranking {
 
     /// Its cost on all the held-out problems.
     pub fn cost(&self, candidate: &Candidate) -> f64 {
-        cost(self.aim, candidate.mean_sweeps, candidate.trial.sweep_time)
+        candidate.cost(self.aim, candidate.mean_sweeps)
     }
 
     pub fn offer(&mut self, candidate: Candidate) {
@@ -157,7 +184,7 @@ impl Ranking {
 
     /// Its cost on the samples that are reported.
     pub fn reported_cost(&self, candidate: &Candidate) -> f64 {
-        cost(self.aim, candidate.trial.sweeps, candidate.trial.sweep_time)
+        candidate.cost(self.aim, candidate.trial.sweeps)
     }
 
     /// The best candidate, or a baseline that beat it on the samples that are reported.

@@ -5,6 +5,7 @@ use cabra_family::random::Random;
 use cabra_model::Copies;
 
 use crate::clock::Clock;
+use crate::metric::choice::Choice;
 use crate::samples::pool::Pool;
 use crate::simulate::calls::Calls;
 use crate::work;
@@ -12,6 +13,8 @@ use crate::work;
 pub struct Searcher<'a> {
     pub pool: Pool<'a>,
     pub copies: &'a Copies,
+    /// The metrics that are open, or that could be.
+    pub choice: Option<&'a Choice<'a>>,
     pub calls: &'a Calls,
     pub clock: &'a Clock,
     pub random: Random,

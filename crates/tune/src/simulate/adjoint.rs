@@ -1,12 +1,12 @@
 //! The gradient of a function of a run's x by every entry of its wiring, in one pass back over it.
 //!
-//! If u - D x ∈ A(x), then dx = R (du - dD x) with R = (D + ∇A)⁻¹. The backward pass needs R'λ. For
-//! the subdifferential of a convex function R is symmetric, and R λ is one finite difference of the
-//! resolvent. Any other operator takes a difference for each coordinate. So an operator needs no
-//! more than its trait has.
+//! In the metric P, a resolvent has P (u - D x) ∈ A(x). So dx = R (P (du - dD x) + dP (u - D x)), with
+//! R = (D P + ∇A)⁻¹. The backward pass needs R'λ. For the subdifferential of a convex function R is
+//! symmetric, and R λ is one finite difference of the resolvent. Any other operator takes a difference
+//! for each coordinate. So an operator needs no more than its trait has.
 
 use cabra_model::vectors::{add_multiple, dot, largest};
-use cabra_model::{Result, Wiring};
+use cabra_model::{Matrix, Metric, Result, Wiring};
 use cabra_run::internal::{Layout, Sweep};
 
 use super::sweeper::Sweeper;
@@ -40,7 +40,49 @@ impl Tape {
     }
 }
 
-/// The gradient of a function of the recorded sweeps, in the shape of the wiring.
+/// A gradient by each subvector's metric. That of a diagonal one is a column, and of none is empty.
+pub struct MetricSlopes(Vec<Matrix>);
+
+impl MetricSlopes {
+    pub fn zeros(metrics: &[Option<Metric>]) -> Self {
+        let zeros = |metric: &Option<Metric>| match metric {
+            None => Matrix::zeros(0, 0),
+            Some(own) => Matrix::zeros(own.dimension(), own.as_full().map_or(1, Matrix::ncols)),
+        };
+        Self(metrics.iter().map(zeros).collect())
+    }
+
+    /// Adds `weight` × a b' to the slopes of an operator's subvectors. Both vectors are on its
+    /// coordinates.
+    pub fn add_products(&mut self, layout: &Layout, operator: usize, weight: f64, a: &[f64], b: &[f64]) {
+        let first = layout.span_of(operator).start;
+        for copy in layout.copies.of(operator) {
+            let slopes = &mut self.0[layout.copies.subvector_of[copy]];
+            let (rows, columns) = slopes.shape();
+            let [a, b] = [a, b].map(|x| &x[layout.start(copy) - first..][..rows]);
+            if columns == 1 {
+                for (slope, (a, b)) in slopes.iter_mut().zip(a.iter().zip(b)) {
+                    *slope += weight * a * b;
+                }
+            } else if columns > 1 {
+                for (column, b) in slopes.as_mut_slice().chunks_exact_mut(rows).zip(b) {
+                    add_multiple(column, weight * b, a);
+                }
+            }
+        }
+    }
+}
+
+impl std::ops::Index<usize> for MetricSlopes {
+    type Output = Matrix;
+
+    fn index(&self, k: usize) -> &Matrix {
+        &self.0[k]
+    }
+}
+
+/// The gradient of a function of the recorded sweeps, in the shape of the wiring. That by the metrics
+/// is added to `by_metrics`.
 ///
 /// `add_slope` gets a sweep's number from 0 and its outputs, and adds the function's gradient by
 /// those outputs to its last argument. `size` is that of the solution, which sets the finite
@@ -49,6 +91,7 @@ pub fn gradient(
     sweeper: &mut Sweeper,
     tape: &Tape,
     mut add_slope: impl FnMut(usize, &[f64], &mut [f64]),
+    by_metrics: &mut MetricSlopes,
     size: f64,
     clock: &Clock,
 ) -> Result<Wiring> {
@@ -59,6 +102,9 @@ pub fn gradient(
     gradient.updates.data_mut().fill(0.0);
     let mut pass = Backward {
         gradient,
+        by_metrics,
+        has_metric: sweeper.wiring.metrics.iter().any(Option::is_some),
+        scratch: vec![],
         by_state: vec![0.0; length],
         by_output: vec![0.0; length],
         by_input: vec![0.0; length],
@@ -82,6 +128,9 @@ pub fn gradient(
 struct Backward<'b, 's, 'a> {
     sweeper: &'b mut Sweeper<'s, 'a>,
     gradient: Wiring,
+    by_metrics: &'b mut MetricSlopes,
+    has_metric: bool,
+    scratch: Vec<f64>,
     by_state: Vec<f64>,
     by_output: Vec<f64>,
     /// By the sum that feeds an operator, before a resolvent divides it by D.
@@ -144,35 +193,68 @@ impl Backward<'_, '_, '_> {
         add_multiple(&mut self.by_state[span], 1.0, by_input);
     }
 
-    /// Sets the operator's `by_input` from its `by_output`.
+    /// Sets the operator's `by_input` from its `by_output`, and adds its part of `by_metrics`.
     fn undo_operator(&mut self, operator: usize, inputs: &[f64], outputs: &[f64]) -> Result<()> {
         let span = self.sweeper.layout.span_of(operator);
-        let input = &inputs[span.clone()];
-        let output = &outputs[span.clone()];
+        let (input, output) = (&inputs[span.clone()], &outputs[span.clone()]);
+        let metrics = &self.sweeper.wiring.metrics;
         if self.sweeper.operators.is_symmetric[operator] {
             self.moved_input.clear();
-            self.moved_input
-                .extend_from_slice(&self.by_output[span.clone()]);
+            (self.moved_input).extend_from_slice(&self.by_output[span.clone()]);
+            if self.has_metric {
+                (self.sweeper.layout).divide(operator, metrics, &mut self.moved_input);
+            }
             self.differentiate(operator, input, output)?;
-            self.by_input[span].copy_from_slice(&self.moved_output);
-            return Ok(());
+            let by_input = &mut self.by_input[span];
+            by_input.copy_from_slice(&self.moved_output);
+            if self.has_metric {
+                (self.sweeper.layout).multiply(operator, metrics, by_input, &mut self.scratch);
+            }
+        } else {
+            for at in span.clone() {
+                self.moved_input.clear();
+                (self.moved_input).extend(span.clone().map(|other| f64::from(other == at)));
+                self.differentiate(operator, input, output)?;
+                self.by_input[at] = dot(&self.by_output[span.clone()], &self.moved_output);
+            }
+            self.moved_output.copy_from_slice(&self.by_input[span]);
+            (self.sweeper.layout).divide(operator, metrics, &mut self.moved_output);
         }
-        for at in span.clone() {
-            self.moved_input.clear();
-            self.moved_input
-                .extend(span.clone().map(|other| f64::from(other == at)));
-            self.differentiate(operator, input, output)?;
-            self.by_input[at] = dot(&self.by_output[span.clone()], &self.moved_output);
+        if self.has_metric {
+            self.undo_metrics(operator, input, output);
         }
         Ok(())
+    }
+
+    /// A resolvent adds R'λ (u - D x)', where `moved_output` is R'λ. A forward step, whose output is
+    /// P⁻¹b, adds -P⁻¹λ (P⁻¹b)'.
+    fn undo_metrics(&mut self, operator: usize, input: &[f64], output: &[f64]) {
+        let Sweeper { wiring, layout, .. } = &*self.sweeper;
+        let span = layout.span_of(operator);
+        self.scratch.clear();
+        if layout.is_resolvent(operator) {
+            for copy in layout.copies.of(operator) {
+                let own = layout.span(copy).map(|at| at - span.start);
+                (self.scratch).extend(own.map(|c| wiring.diagonal[copy] * (input[c] - output[c])));
+            }
+            (self.by_metrics).add_products(layout, operator, 1.0, &self.moved_output, &self.scratch);
+        } else {
+            self.scratch.extend_from_slice(&self.by_output[span]);
+            layout.divide(operator, &wiring.metrics, &mut self.scratch);
+            (self.by_metrics).add_products(layout, operator, -1.0, &self.scratch, output);
+        }
     }
 
     /// Sets `moved_output` to the output's change for each unit of the change in `moved_input`.
     fn differentiate(&mut self, operator: usize, input: &[f64], output: &[f64]) -> Result<()> {
         let operators = &mut *self.sweeper.operators;
-        if let Some(metric) = operators.metric.get(operators.layout.span_of(operator)) {
-            for (change, diagonal) in self.moved_input.iter_mut().zip(metric) {
-                *change /= diagonal;
+        let layout = &self.sweeper.layout;
+        if layout.is_resolvent(operator) {
+            let first = layout.span_of(operator).start;
+            for copy in layout.copies.of(operator) {
+                for at in layout.span(copy) {
+                    self.moved_input[at - first] /= self.sweeper.wiring.diagonal[copy];
+                }
             }
         }
         self.moved_output.clear();

@@ -29,6 +29,11 @@ impl Calls {
         Ok(())
     }
 
+    /// Whether this is the error of a call past the limit.
+    pub fn has_refused(&self, error: &Error) -> bool {
+        error.kind() == ErrorKind::Cancelled && self.left() == 0
+    }
+
     /// The most calls that any operator has had.
     pub fn made(&self) -> usize {
         self.made.iter().map(Cell::get).max().unwrap_or(0)

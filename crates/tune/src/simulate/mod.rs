@@ -2,6 +2,7 @@
 
 pub mod adjoint;
 pub mod calls;
+mod counted;
 pub mod model;
 pub mod operators;
 pub mod sweeper;

@@ -10,16 +10,32 @@
 //! That holds for a binding constraint too, where J is 0 and the Hessian is infinite. Under another
 //! metric M, the point p resolves to x + J (M J + m (I - J))⁻¹ (M (p - x) - a).
 
-use cabra_model::Matrix;
-use nalgebra::{DVector, DVectorView, DVectorViewMut};
+use cabra_model::vectors::add_multiple;
+use cabra_model::spectrum::{eigenpairs, recomposed, symmetric_dense};
+use cabra_model::{Matrix, Metric, Result, dense};
+use cabra_run::{Accepts, ResolventOperator};
+use nalgebra::DVector;
 
 /// A measured derivative may be off by this many times its estimated error.
 const ERROR_MARGIN: f64 = 3.0;
 /// It is symmetric if it is so to this share, whatever its error: a finite difference of a smooth
 /// operator is no more accurate.
 const SYMMETRIC: f64 = 1e-4;
-/// The most steps of an eigenvalue iteration, for each row.
+/// The most steps of a singular value iteration, for each row.
 const MOST_STEPS_PER_ROW: usize = 100;
+
+/// What a probe measured at one point of an operator's graph.
+pub struct Measured {
+    pub point: Vec<f64>,
+    /// The operator's own value there, which no metric has divided.
+    pub value: Vec<f64>,
+    /// A lower triangular F with F F' = m, the metric of the calls.
+    pub root: Matrix,
+    /// The derivative in the coordinates F'x: that of the resolvent, or of m⁻¹B.
+    pub derivative: Matrix,
+    /// About how large its error is.
+    pub error: f64,
+}
 
 /// The affine map output = `offset` + `response` × input.
 pub struct Model {
@@ -29,6 +45,7 @@ pub struct Model {
     graph: Option<Graph>,
     /// Whether some direction is flat or fixed, as it is for a set or an l1 norm.
     pub has_flat_or_fixed_direction: bool,
+    input: Vec<f64>,
 }
 
 struct Graph {
@@ -40,93 +57,142 @@ struct Graph {
     of_value: Matrix,
 }
 
+impl Measured {
+    /// A resolvent's Hessian, which is m (J⁻¹ - I). For one that rotates, it is the positive
+    /// semidefinite matrix that stretches as that does. There is none if a direction is fixed.
+    pub fn curvature(&self) -> Option<Matrix> {
+        let n = self.derivative.nrows();
+        let margin = ERROR_MARGIN * self.error;
+        let whitened = if is_symmetric(&self.derivative, margin) {
+            let (kept, vectors) = eigenpairs(&symmetric_dense(&self.derivative))?;
+            (kept[0] > margin).then_some(())?;
+            recomposed(&vectors, kept.iter().map(|j| (j.recip() - 1.0).max(0.0)))
+        } else {
+            let slope = self.derivative.clone().try_inverse()? - Matrix::identity(n, n);
+            let svd = slope.try_svd(true, true, f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
+            let stretches = || svd.singular_values.iter().copied();
+            stretches().all(|stretch| stretch * margin < 1.0).then_some(())?;
+            let (left, right) = (svd.u.as_ref()?, svd.v_t.as_ref()?.transpose());
+            (recomposed(left, stretches()) + recomposed(&right, stretches())) / 2.0
+        };
+        Some(&self.root * whitened * self.root.transpose())
+    }
+}
+
 impl Model {
-    /// The model of a resolvent with this `derivative` under `metric`, known to about `error`.
-    pub fn of_resolvent(
-        point: Vec<f64>,
-        value: Vec<f64>,
-        derivative: Matrix,
-        metric: &[f64],
-        error: f64,
-    ) -> Option<Self> {
-        let ratio = |r: usize, c: usize| (metric[r] / metric[c]).sqrt();
-        let in_metric = derivative.map_with_location(|r, c, slope| slope * ratio(r, c));
-        let (in_metric, has_flat_or_fixed_direction) = firmly_nonexpansive(in_metric, error)?;
-        let of_point = in_metric.map_with_location(|r, c, slope| slope / ratio(r, c));
-        let of_value = of_point.map_with_location(|r, c, j| metric[r] * (f64::from(r == c) - j));
+    /// The model of a resolvent.
+    pub fn of_resolvent(measured: &Measured) -> Option<Self> {
+        let Measured { root, error, .. } = measured;
+        let (kept, has_flat_or_fixed_direction) = firmly_nonexpansive(&measured.derivative, *error)?;
+        let n = kept.nrows();
         Some(Self {
-            response: derivative,
-            offset: DVector::zeros(point.len()),
             graph: Some(Graph {
-                point: point.into(),
-                value: value.into(),
-                of_point,
-                of_value,
+                point: measured.point.clone().into(),
+                value: measured.value.clone().into(),
+                of_point: root.tr_solve_lower_triangular(&kept)?,
+                of_value: root * (Matrix::identity(n, n) - &kept),
             }),
+            response: kept,
+            offset: DVector::zeros(n),
             has_flat_or_fixed_direction,
+            input: vec![],
         })
     }
 
-    /// The model of a beta-cocoercive forward step with this `derivative`.
-    pub fn of_forward(
-        point: Vec<f64>,
-        value: Vec<f64>,
-        derivative: Matrix,
-        beta: f64,
-        error: f64,
-    ) -> Option<Self> {
-        let response = firmly_nonexpansive(derivative * beta, error)?.0 / beta;
+    /// The model of a forward step that is `beta`-cocoercive in the metric of the calls, once that is
+    /// divided by each coordinate's scale.
+    pub fn of_forward(measured: &Measured, beta: f64, scales: &[f64]) -> Option<Self> {
+        let Measured { root, error, .. } = measured;
+        let factor = |r: usize, c: usize| beta * (scales[r] * scales[c]).sqrt();
+        let times_beta = (measured.derivative).map_with_location(|r, c, slope| slope * factor(r, c));
+        let (times_beta, _) = firmly_nonexpansive(&times_beta, *error)?;
+        let whitened = times_beta.map_with_location(|r, c, slope| slope / factor(r, c));
+        let response = root * whitened * root.transpose();
+        let [point, value] = [&measured.point, &measured.value].map(|x| DVector::from(x.clone()));
         Some(Self {
-            offset: DVector::from(value) - &response * DVector::from(point),
+            offset: value - &response * point,
             response,
             graph: None,
             has_flat_or_fixed_direction: false,
+            input: vec![],
         })
     }
 
-    /// Makes a resolvent's model that under this metric.
-    pub fn prepare(&mut self, metric: &[f64]) {
+    pub fn apply(&self, input: &[f64], output: &mut [f64]) {
+        dense::multiply(&self.response, input, output);
+        add_multiple(output, 1.0, self.offset.as_slice());
+    }
+
+    /// Makes a resolvent's model that under the metric M. `times_metric` gives M X for a matrix X.
+    fn set_metric(&mut self, times_metric: impl Fn(&Matrix) -> Matrix) {
         let Some(graph) = &self.graph else {
             return;
         };
-        let system = (graph.of_point).map_with_location(|r, _, j| metric[r] * j) + &graph.of_value;
         // The system of a monotone graph is regular, so this fails only if the metric has overflowed.
-        let Some(inverse) = system.try_inverse() else {
+        let Some(inverse) = (times_metric(&graph.of_point) + &graph.of_value).try_inverse() else {
             self.offset.fill(f64::NAN);
             return;
         };
         let by_force = &graph.of_point * inverse;
-        self.response = by_force.map_with_location(|_, c, entry| entry * metric[c]);
+        self.response = times_metric(&by_force.transpose()).transpose();
         self.offset = &graph.point - &self.response * &graph.point - by_force * &graph.value;
     }
 
-    pub fn apply(&self, input: &[f64], output: &mut [f64]) {
-        output.copy_from_slice(self.offset.as_slice());
-        DVectorViewMut::from(output).gemv(1.0, &self.response, &DVectorView::from(input), 1.0);
+    fn apply_in_place(&mut self, point: &mut [f64]) {
+        self.input.clear();
+        self.input.extend_from_slice(point);
+        self.apply(&self.input, point);
+    }
+}
+
+impl ResolventOperator for Model {
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare(&mut self, metric: &[f64]) -> Result<()> {
+        self.set_metric(|x| x.map_with_location(|r, _, entry| metric[r] * entry));
+        Ok(())
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        if let Some(matrix) = metric.as_full() {
+            self.set_metric(|x| matrix * x);
+        }
+        metric.as_diagonal().map_or(Ok(()), |own| self.prepare(own))
+    }
+
+    fn resolve(&mut self, _metric: &[f64], point: &mut [f64]) {
+        self.apply_in_place(point);
+    }
+
+    fn resolve_in_metric(&mut self, _metric: &Metric, point: &mut [f64]) -> Result<()> {
+        self.apply_in_place(point);
+        Ok(())
     }
 }
 
 /// The nearest matrix S with ‖2S - I‖ ≤ 1, as a monotone operator's resolvent has, and whether it is
 /// symmetric with an eigenvalue of 0 or 1.
-fn firmly_nonexpansive(measured: Matrix, error: f64) -> Option<(Matrix, bool)> {
+fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, bool)> {
     if !measured.iter().all(|entry| entry.is_finite()) {
         return None;
     }
     let n = measured.nrows();
     let margin = ERROR_MARGIN * error;
-    if (&measured - measured.transpose()).amax() <= margin.max(SYMMETRIC) {
-        let symmetric = (&measured + measured.transpose()) / 2.0;
-        let mut eigen = symmetric.try_symmetric_eigen(f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
-        let is_extreme = |value: &f64| value.min(1.0 - value) <= margin;
-        let has_extreme = eigen.eigenvalues.iter().any(is_extreme);
-        eigen
-            .eigenvalues
-            .apply(|value| *value = value.clamp(0.0, 1.0));
-        return Some((eigen.recompose(), has_extreme));
+    if is_symmetric(measured, margin) {
+        let (values, vectors) = eigenpairs(&symmetric_dense(measured))?;
+        let has_extreme = values.iter().any(|value| value.min(1.0 - value) <= margin);
+        let clamped = values.iter().map(|value| value.clamp(0.0, 1.0));
+        return Some((recomposed(&vectors, clamped), has_extreme));
     }
     let identity = Matrix::identity(n, n);
     let reflection = measured * 2.0 - &identity;
     let mut svd = reflection.try_svd(true, true, f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
     svd.singular_values.apply(|value| *value = value.min(1.0));
     Some(((svd.recompose().ok()? + identity) / 2.0, false))
+}
+
+fn is_symmetric(x: &Matrix, margin: f64) -> bool {
+    (x - x.transpose()).amax() <= margin.max(SYMMETRIC)
 }

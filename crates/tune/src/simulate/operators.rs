@@ -1,15 +1,19 @@
 //! One sample problem's operators, or their models, behind a single way to call them.
+//!
+//! In a metric P they act as P⁻¹A and P⁻¹B, as they do in a run.
 
 use std::rc::Rc;
 
 use cabra_model::internal::StructureExt;
 use cabra_model::vectors::add_multiple;
-use cabra_model::{Copies, Error, Result, Structure, flow, text};
-use cabra_run::Problem;
-use cabra_run::internal::{BETA_SLACK, Layout, ProblemExt};
+use cabra_model::{Copies, Error, Result, Structure, Wiring, flow, text};
+use cabra_run::internal::{BETA_SLACK, Layout, ProblemExt, Resolver};
+use cabra_run::{Accepts, Problem, ResolventOperator};
 
 use super::calls::Calls;
+use super::counted::Counted;
 use super::model::Model;
+use crate::metric::Metrics;
 
 /// A problem, with a place in one long vector for each copy.
 pub struct Operators<'a> {
@@ -18,14 +22,20 @@ pub struct Operators<'a> {
     number: usize,
     pub layout: Rc<Layout>,
     names: Vec<String>,
-    calls: &'a Calls,
+    pub calls: &'a Calls,
     /// Whether each operator's calls count toward the limit.
     pub is_counted: Vec<bool>,
     /// The models of those operators, once they are made.
     pub models: Vec<Option<Model>>,
     uses_models: bool,
-    /// The metric that the resolvents are prepared for, over all their coordinates.
-    pub metric: Vec<f64>,
+    /// Whether a model accepts only the metrics that its operator does, and so takes as many calls.
+    imitates: bool,
+    /// The metrics that the operators act in.
+    pub metrics: Metrics,
+    /// What each resolvent, or its model, is prepared for.
+    resolvers: Vec<Option<Resolver>>,
+    /// The calls that each resolvent or its model has had, whether they count or not.
+    pub tallies: Vec<usize>,
     /// Whether each operator's derivative is known to be symmetric.
     pub is_symmetric: Vec<bool>,
     /// If a run has come to rest away from the known solution, its relative distance from that.
@@ -56,14 +66,19 @@ impl<'a> Operators<'a> {
             is_symmetric: vec![true; names.len()],
             names: names.into_iter().map(str::to_owned).collect(),
             is_counted,
-            metric: vec![f64::NAN; layout.length_of_resolvents()],
+            imitates: false,
+            metrics: structure.metrics().to_vec(),
+            resolvers: structure.resolvents().iter().map(|_| None).collect(),
+            tallies: vec![0; structure.resolvents().len()],
             layout,
             distance_of_other_end: None,
             shifted: vec![],
         };
         for (j, step) in structure.forwards().iter().enumerate() {
             let operator = structure.resolvents().len() + j;
-            let prepared = operators.prepare_forward(j, step.beta);
+            // What an operator states of itself is its constant without a metric.
+            let is_plain = step.uses.iter().all(|&k| structure.metric(k).is_none());
+            let prepared = operators.prepare_forward(j, step.beta * f64::from(is_plain));
             prepared.map_err(|error| operators.blame(operator, error))?;
         }
         Ok(operators)
@@ -95,14 +110,15 @@ impl<'a> Operators<'a> {
         }
     }
 
-    /// Whether each resolvent accepts another step in each of its subvectors.
-    pub fn take_unequal_steps(&mut self) -> bool {
-        let unequal = |copy: usize| 1.0 + (copy % 2) as f64;
-        let layout = self.layout.clone();
-        let is_own = self.is_counted.clone();
-        let mut resolvents =
-            (0..layout.copies.resolvents).filter(|&i| is_own[i] && layout.copies.of(i).len() > 1);
-        resolvents.all(|i| self.prepare_one(i, unequal).is_ok())
+    /// The metrics that a resolvent of the problem accepts.
+    pub fn accepts(&mut self, resolvent: usize) -> Accepts {
+        self.problem.resolvents_mut()[resolvent].accepts()
+    }
+
+    /// Whether some resolvent on several subvectors takes only one step for them all.
+    pub fn has_one_step_for_several(&mut self) -> bool {
+        (0..self.resolvers.len())
+            .any(|i| self.layout.copies.of(i).len() > 1 && self.accepts(i) == Accepts::OneStep)
     }
 
     pub fn name(&self, operator: usize) -> &str {
@@ -134,8 +150,18 @@ impl<'a> Operators<'a> {
     /// From now on, calls go to the models where there are any, or else to the operators.
     pub fn use_models(&mut self, uses_models: bool) {
         self.uses_models = uses_models;
-        self.metric.fill(f64::NAN);
+        self.resolvers.fill_with(|| None);
         self.distance_of_other_end = None;
+    }
+
+    /// From now on, a model takes as many calls as its operator would, or else one.
+    pub fn imitate(&mut self, imitates: bool) {
+        self.imitates = imitates;
+        for (resolver, model) in self.resolvers.iter_mut().zip(&self.models) {
+            if model.is_some() {
+                *resolver = None;
+            }
+        }
     }
 
     /// Whether calls go to a model.
@@ -143,33 +169,42 @@ impl<'a> Operators<'a> {
         self.uses_models && self.models.iter().any(Option::is_some)
     }
 
-    /// Prepares the resolvents for a metric with one value for each of their copies.
-    pub fn prepare(&mut self, diagonal: &[f64]) -> Result<()> {
-        let mut resolvents = 0..self.layout.copies.resolvents;
-        resolvents.try_for_each(|i| self.prepare_one(i, |copy| diagonal[copy]))
+    /// Whether a sweep makes calls that count.
+    pub fn are_calls_counted(&self) -> bool {
+        self.is_counted.contains(&true) && !self.is_modelled()
     }
 
-    /// Prepares one resolvent likewise, unless it has that metric.
-    pub fn prepare_one(&mut self, resolvent: usize, value_of: impl Fn(usize) -> f64) -> Result<()> {
-        let mut has_changed = false;
-        for copy in self.layout.copies.of(resolvent) {
-            let span = self.layout.span(copy);
-            has_changed |= self.metric[span.start] != value_of(copy);
-            self.metric[span].fill(value_of(copy));
-        }
-        if !has_changed {
+    /// Prepares the operators for a wiring's metrics and diagonal.
+    pub fn prepare(&mut self, wiring: &Wiring) -> Result<()> {
+        self.metrics.clone_from(&wiring.metrics);
+        let mut resolvents = 0..self.layout.copies.resolvents;
+        resolvents.try_for_each(|i| self.prepare_one(i, |copy| wiring.diagonal[copy]))
+    }
+
+    /// Prepares one resolvent for the present metrics and a weight on each copy, unless it is.
+    pub fn prepare_one(&mut self, resolvent: usize, weight_of: impl Fn(usize) -> f64) -> Result<()> {
+        let blocks = self.layout.blocks(resolvent, &self.metrics, weight_of);
+        let (mut counted, resolver) = self.resolvent(resolvent);
+        if resolver.as_ref().is_some_and(|own| own.blocks() == blocks) {
             return Ok(());
         }
-        let metric = &mut self.metric[self.layout.span_of(resolvent)];
-        if let Some(model) = self.models[resolvent].as_mut().filter(|_| self.uses_models) {
-            model.prepare(metric);
-            return Ok(());
-        }
-        let prepared = self.problem.resolvents_mut()[resolvent].prepare(metric);
-        if prepared.is_err() {
-            metric.fill(f64::NAN);
-        }
+        *resolver = None;
+        let prepared = Resolver::new(&mut counted, blocks).map(|own| *resolver = Some(own));
         prepared.map_err(|error| self.blame(resolvent, error))
+    }
+
+    /// A resolvent or its model, and what that is prepared for.
+    #[inline]
+    fn resolvent(&mut self, i: usize) -> (Counted<'_>, &mut Option<Resolver>) {
+        let real = &mut *self.problem.resolvents_mut()[i];
+        let model = self.models[i].as_mut().filter(|_| self.uses_models);
+        let counted = Counted {
+            accepts: (model.is_some() && self.imitates).then(|| real.accepts()),
+            account: (model.is_none() && self.is_counted[i]).then_some((self.calls, i)),
+            tally: &mut self.tallies[i],
+            resolvent: model.map_or(real, |model| model as &mut dyn ResolventOperator),
+        };
+        (counted, &mut self.resolvers[i])
     }
 
     /// Takes a resolvent, or evaluates a forward step.
@@ -183,29 +218,41 @@ impl<'a> Operators<'a> {
         input: &[f64],
         output: &mut [f64],
     ) -> Result<()> {
-        let span = self.layout.span_of(operator);
-        let shift = shifts.get(span.clone()).unwrap_or_default();
-        self.shifted.clear();
-        self.shifted.extend_from_slice(input);
-        add_multiple(&mut self.shifted, -1.0, shift);
-        let forward = operator.checked_sub(self.layout.copies.resolvents);
+        let shift = shifts.get(self.layout.span_of(operator));
+        let mut shifted = std::mem::take(&mut self.shifted);
+        shifted.clear();
+        shifted.extend_from_slice(input);
+        add_multiple(&mut shifted, -1.0, shift.unwrap_or_default());
+        let result = if self.layout.is_resolvent(operator) {
+            let result = self.resolve(operator, &shifted, output);
+            add_multiple(output, 1.0, shift.unwrap_or_default());
+            result
+        } else {
+            self.evaluate(operator, &shifted, output)
+        };
+        self.shifted = shifted;
+        result.map_err(|error| self.blame(operator, error))
+    }
+
+    #[inline]
+    fn resolve(&mut self, operator: usize, point: &[f64], x: &mut [f64]) -> Result<()> {
+        match self.resolvent(operator) {
+            (mut counted, Some(resolver)) => resolver.resolve(&mut counted, point, x),
+            (_, None) => Err(Error::solver("a resolvent was called before it was prepared")),
+        }
+    }
+
+    fn evaluate(&mut self, operator: usize, input: &[f64], output: &mut [f64]) -> Result<()> {
         if let Some(model) = self.models[operator].as_ref().filter(|_| self.uses_models) {
-            model.apply(&self.shifted, output);
+            model.apply(input, output);
         } else {
             if self.is_counted[operator] {
                 self.calls.spend(operator)?;
             }
-            let result = if let Some(j) = forward {
-                self.problem.forwards_mut()[j].try_evaluate(&self.shifted, output)
-            } else {
-                output.copy_from_slice(&self.shifted);
-                self.problem.resolvents_mut()[operator].try_resolve(&self.metric[span], output)
-            };
-            result.map_err(|error| self.blame(operator, error))?;
+            let j = operator - self.layout.copies.resolvents;
+            self.problem.forwards_mut()[j].try_evaluate(input, output)?;
         }
-        if forward.is_none() {
-            add_multiple(output, 1.0, shift);
-        }
+        self.layout.divide(operator, &self.metrics, output);
         Ok(())
     }
 }

@@ -50,7 +50,7 @@ impl<'s, 'a> Sweeper<'s, 'a> {
         shifts: &'s [f64],
         wiring: &'s Wiring,
     ) -> Result<Self> {
-        operators.prepare(&wiring.diagonal)?;
+        operators.prepare(wiring)?;
         let layout = operators.layout.clone();
         Ok(Self {
             sweep: Sweep::new(&layout),

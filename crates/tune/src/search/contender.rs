@@ -1,0 +1,131 @@
+//! One plan in one kind of metric, on its way from a start to its best.
+
+use cabra_family::starts::{self, FIRST_RELAXATION};
+use cabra_family::{Family, Variables};
+use cabra_model::Result;
+use cabra_model::vectors::within;
+
+use super::descent::Descent;
+use super::grid::{self, Point, Thoroughness};
+use super::ranking::Candidate;
+use super::searcher::Searcher;
+use crate::samples::count::Count;
+use crate::work;
+
+/// Enough to tell which start is worth refining.
+pub const FOR_A_START: Thoroughness = Thoroughness {
+    reach: 1,
+    resolution: 0.5,
+    cases: 2,
+    moves_relaxation: false,
+};
+/// The most runs of all the refinement.
+const MOST_RUNS: f64 = 16_000.0;
+/// A small family gains nothing from more runs than this for each of its variables.
+const RUNS_FOR_EACH_VARIABLE: f64 = 100.0;
+/// A large problem gets this many runs, even if they are `OVERTIME` times the usual work.
+const AMPLE_RUNS: f64 = 700.0;
+const OVERTIME: f64 = 4.0;
+/// With fewer runs than this, a descent gains nothing.
+const FEWEST_RUNS: f64 = 30.0;
+/// A run with its backward pass is this many times the work of the run.
+const WITH_GRADIENT: f64 = 3.0;
+/// With nonsmooth operators, the descent prefers slow problems, whose runs are about this many times
+/// longer.
+const WITH_SLOW_PROBLEMS: f64 = 1.6;
+
+/// A plan with its best metrics and variables so far.
+pub struct Contender {
+    pub family: Family,
+    pub variables: Variables,
+    /// Their mean sweeps: on fitted problems at first, and on held-out ones once refined.
+    pub sweeps: f64,
+    /// The refinement, once it has begun.
+    descent: Option<Descent>,
+}
+
+impl Contender {
+    /// One that has no start yet.
+    pub fn new(family: Family) -> Self {
+        Self {
+            variables: family.variables(),
+            family,
+            sweeps: f64::INFINITY,
+            descent: None,
+        }
+    }
+
+    /// Tries equal weights, and weights by the operators' curvatures.
+    pub fn try_plain_starts(&mut self, searcher: &mut Searcher) -> Result<()> {
+        let one_scale = (searcher.copies.subvectors > 1).then_some(starts::at_one_scale as _);
+        let all = [starts::by_curvature, starts::by_ends].into_iter();
+        for start in all.chain(one_scale) {
+            let variables = start(&self.family, searcher.copies, &searcher.pool.curvatures);
+            self.try_start(searcher, &variables)?;
+        }
+        Ok(())
+    }
+
+    /// Takes these variables, at their best scale, if they beat those that it has.
+    pub fn try_start(&mut self, searcher: &mut Searcher, variables: &Variables) -> Result<()> {
+        let (variables, sweeps) = rescaled(searcher, &self.family, variables, &FOR_A_START)?;
+        if sweeps < self.sweeps || self.sweeps.is_infinite() {
+            self.variables = variables;
+            self.sweeps = sweeps;
+        }
+        Ok(())
+    }
+
+    /// The runs of a whole refinement that the work allows, if each is like one of its own.
+    pub fn affordable_runs(&self, searcher: &Searcher) -> usize {
+        let topology = &self.family.topology;
+        let sweeps = Count::with_stay(self.sweeps).min(searcher.longest_run(topology) as f64);
+        let mut work_of_a_run = WITH_GRADIENT * sweeps * searcher.pool.work_of_a_sweep(topology);
+        if searcher.pool.is_nonsmooth {
+            work_of_a_run *= WITH_SLOW_PROBLEMS;
+        }
+        work_of_a_run += searcher.pool.work_of_new_metrics(topology);
+        let affordable = work::OF_REFINING / work_of_a_run;
+        let useful = RUNS_FOR_EACH_VARIABLE * self.variables.values.len() as f64;
+        let least = (OVERTIME * affordable).clamp(FEWEST_RUNS, AMPLE_RUNS);
+        within(useful.min(affordable), [least, MOST_RUNS])
+    }
+
+    /// Descends for so many runs, and measures the result.
+    pub fn refine(&mut self, searcher: &mut Searcher, runs: usize, first_rate: f64) -> Result<Candidate> {
+        let longest = searcher.longest_run(&self.family.topology) as f64;
+        let sweeps = self.sweeps.min(longest);
+        let begin = || Descent::new(searcher, &self.family, self.variables.clone(), sweeps);
+        let descent = self.descent.get_or_insert_with(begin);
+        descent.refine(searcher, &mut self.family, runs, first_rate)?;
+        self.variables = descent.variables.clone();
+        let candidate = self.measured(searcher)?;
+        self.sweeps = candidate.mean_sweeps;
+        Ok(candidate)
+    }
+
+    pub fn measured(&self, searcher: &mut Searcher) -> Result<Candidate> {
+        let parameters = self.family.parameters(&self.variables)?;
+        Candidate::measured(searcher, parameters, &self.family.topology)
+    }
+}
+
+/// The variables with all scales, and perhaps all relaxations, moved by one amount; and their sweeps.
+pub fn rescaled(
+    searcher: &mut Searcher,
+    family: &Family,
+    variables: &Variables,
+    how: &Thoroughness,
+) -> Result<(Variables, f64)> {
+    let at = |point: Point| {
+        let scaled = variables.clone().scaled(point.scale);
+        scaled.moved(variables.relaxations(), point.relaxation - FIRST_RELAXATION)
+    };
+    let start = Point {
+        scale: 0.0,
+        relaxation: FIRST_RELAXATION,
+    };
+    let weights = |point| Some(family.weights(&at(point)));
+    let (point, sweeps) = grid::minimize(searcher, &family.topology, start, how, weights)?;
+    Ok((at(point), sweeps))
+}

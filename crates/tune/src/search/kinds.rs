@@ -1,0 +1,154 @@
+//! Chooses among the kinds of metric, and among the starts of each.
+//!
+//! The plans compete in the richest kind that the spec allows. Each simpler kind is then tried on the
+//! plan that won. If the spec asks for no metric, the richer kinds are tried there instead, only to
+//! tell the user what they would gain.
+
+use cabra_design::DesignOptions;
+use cabra_family::{Family, Variables};
+use cabra_model::internal::SpecExt;
+use cabra_model::{Parameters, Result};
+use cabra_model::text::rounded;
+
+use super::contender::Contender;
+use super::entry::{designed, with_given_metrics};
+use super::steps::{self, FOR_COMPARISON};
+use super::ranking::{Candidate, Ranking};
+use super::searcher::Searcher;
+use crate::metric::Metrics;
+use crate::metric::choice::{Choice, Kind};
+use crate::metric::mean::{self, MeanCurvature};
+
+/// With nonsmooth operators, a further start has this share of its diagonal added.
+const HIGH_FLOOR: f64 = 0.1;
+/// Refinement gains less than this factor, so a kind that starts further behind is not refined.
+const HOPELESS: f64 = 3.0;
+/// The share of a whole refinement that each simpler kind gets.
+const SHARE_OF_A_SIMPLER_KIND: f64 = 0.25;
+/// The share that a metric gets which was not asked for, if no curvature gives it a start.
+const SHARE_OF_A_HYPOTHESIS: f64 = 0.1;
+/// How far a variable moves in the first step of those.
+const FIRST_RATE: f64 = 0.1;
+/// A metric that was not asked for is mentioned if it would be this many times faster.
+const WORTH_A_NOTE: f64 = 1.5;
+/// The name of the best parameters without a metric, beside a result that has one.
+const NO_METRIC: &str = "no metric";
+
+/// The metrics that are open, and where they start.
+pub struct Kinds<'c> {
+    choice: &'c Choice<'c>,
+    mean: MeanCurvature,
+}
+
+impl<'c> Kinds<'c> {
+    pub fn new(searcher: &mut Searcher, choice: &'c Choice<'c>) -> Result<Self> {
+        let mean = searcher.pool.mean_curvature(choice, searcher.clock)?;
+        Ok(Self { choice, mean })
+    }
+
+    /// The metrics that a level may start from.
+    pub fn starts(&self, level: Kind, is_nonsmooth: bool) -> Vec<Metrics> {
+        let with_floor = |floor: f64| self.mean.metrics(self.choice, level, floor);
+        let mut starts = vec![with_floor(self.mean.floor())];
+        if is_nonsmooth || self.mean.is_partial {
+            starts.push(with_floor(HIGH_FLOOR));
+        }
+        starts.push(mean::identities(self.choice, level));
+        starts.dedup();
+        starts
+    }
+
+    /// A family in the best start of a level, with plain weights or else with these.
+    pub fn best_start(
+        &self,
+        searcher: &mut Searcher,
+        family: &Family,
+        weights: Option<&Variables>,
+        level: Kind,
+    ) -> Result<Contender> {
+        let mut best = Contender::new(family.clone());
+        for metrics in self.starts(level, searcher.pool.is_nonsmooth) {
+            // A metric that is too near to singular is no start.
+            let Ok(structure) = self.choice.apply(family.structure(), metrics) else {
+                continue;
+            };
+            let mut contender = Contender::new(family.in_metrics_of(structure));
+            contender.try_plain_starts(searcher)?;
+            if let Some(variables) = weights {
+                contender.try_start(searcher, variables)?;
+            }
+            if contender.sweeps < best.sweeps || best.sweeps.is_infinite() {
+                best = contender;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Offers the ranking the leader's plan in each simpler kind that has a chance.
+    pub fn try_simpler(&self, searcher: &mut Searcher, leader: &Contender, ranking: &mut Ranking) -> Result<()> {
+        for &level in &self.choice.levels()[1..] {
+            let mut contender = self.best_start(searcher, &leader.family, Some(&leader.variables), level)?;
+            let start = contender.measured(searcher)?;
+            let to_beat = ranking.best.as_ref().map_or(f64::INFINITY, |best| ranking.cost(best));
+            if ranking.cost(&start) > HOPELESS * to_beat {
+                break;
+            }
+            let runs = SHARE_OF_A_SIMPLER_KIND * contender.affordable_runs(searcher) as f64;
+            let refined = contender.refine(searcher, runs as usize, FIRST_RATE)?;
+            if level == Kind::Identity && ranking.cost(&refined) >= to_beat {
+                ranking.offer_baseline(NO_METRIC, refined);
+            } else {
+                ranking.offer(refined);
+            }
+        }
+        Ok(())
+    }
+
+    /// The spec's own design, in the start that suits it best. `plain` is that without open metrics.
+    pub fn for_design(&self, searcher: &mut Searcher, plain: &Parameters, ranking: &mut Ranking) -> Result<Parameters> {
+        let spec = self.choice.spec;
+        // Only the operators' constants tie a design to its metric.
+        let is_tied = spec.is_for_contraction() || !spec.structure().forwards().is_empty();
+        let mut how = DesignOptions::default();
+        how.observer = searcher.clock.observer();
+        for &level in self.choice.levels() {
+            for metrics in self.starts(level, searcher.pool.is_nonsmooth) {
+                let in_metrics = if is_tied {
+                    let spec = with_given_metrics(spec, &metrics);
+                    spec.and_then(|spec| Ok(designed(&spec, &how)?.parameters))
+                } else {
+                    let structure = self.choice.apply(plain.structure(), metrics);
+                    structure.and_then(|own| Parameters::new(own, plain.matrices().cloned().collect()))
+                };
+                // The spec's constraints may not be met with the betas of some metric.
+                searcher.clock.check()?;
+                if let Ok(parameters) = in_metrics {
+                    ranking.offer(steps::best(searcher, &parameters, &FOR_COMPARISON)?);
+                }
+            }
+        }
+        Ok(ranking.best.as_ref().map_or(plain, |best| &best.parameters).clone())
+    }
+
+    /// Adds a note if a metric would make the leader's plan clearly faster.
+    pub fn note_if_worthwhile(&self, searcher: &mut Searcher, leader: &Contender, ranking: &mut Ranking) -> Result<()> {
+        let mut contender = self.best_start(searcher, &leader.family, Some(&leader.variables), Kind::Full)?;
+        let mut candidate = contender.measured(searcher)?;
+        let gain = |own: &Candidate| {
+            let best = ranking.best.as_ref();
+            best.map_or(0.0, |best| ranking.cost(best) / ranking.cost(own))
+        };
+        if self.mean.is_partial && gain(&candidate) < WORTH_A_NOTE {
+            let runs = SHARE_OF_A_HYPOTHESIS * contender.affordable_runs(searcher) as f64;
+            candidate = contender.refine(searcher, runs as usize, FIRST_RATE)?;
+        }
+        let gain = gain(&candidate);
+        if gain >= WORTH_A_NOTE {
+            ranking.notes.push(format!(
+                "a metric would make this about {} times faster: add `metric: auto` to the spec",
+                rounded(gain, 2)
+            ));
+        }
+        Ok(())
+    }
+}
