@@ -9,6 +9,7 @@ from ._values import Array, Document
 
 __all__ = [
     "MOST_DENSE_ENTRIES",
+    "MOST_METRIC_COORDINATES",
     "Answer",
     "Parameters",
     "Problem",
@@ -35,6 +36,7 @@ _Steps: TypeAlias = tuple[float | None, float | None]
 
 __version__: str
 MOST_DENSE_ENTRIES: int
+MOST_METRIC_COORDINATES: int
 
 @final
 class Watch:

@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from . import _native
 from ._errors import InputError
 from ._values import Array, real_array
+
+Accepts: TypeAlias = Literal["any metric", "step per subvector", "one step"]
 
 
 class Fault(InputError):
@@ -24,14 +27,6 @@ def _checked(result: Any, length: int) -> Array:
     if array.shape != (length,) and not (length == 1 and array.shape == ()):
         raise Fault(f"an operator returned the shape {array.shape}, but its input has the shape ({length},)")
     return array.reshape(length) if array.flags.aligned else array.flatten()
-
-
-def _one_step_only(reason: str) -> Fault:
-    return Fault(
-        "an operator takes only one step, but the metric differs between its coordinates",
-        details=[reason, "each subvector has its own Z, and the operator's diagonal entries in them differ"],
-        help="give a function that takes an array of steps, use one subvector, or design with `diag(Z) == 2`",
-    )
 
 
 def _owner(operator: Any, method: str) -> Any:
@@ -56,37 +51,72 @@ def _lacks_gradient(owner: Any) -> bool:
     return not owner.hasgrad or any(map(_lacks_gradient, getattr(owner, "ops", ())))
 
 
+def _method(operator: Any, name: str) -> Callable[..., Any] | None:
+    """The operator's method of this name, or the operator itself if it is that method of some object."""
+    method = getattr(operator, name, operator) if _owner(operator, name) is not None else None
+    return method if callable(method) else None
+
+
 class Resolvent:
-    """A function `prox(point, step)`, or an object with such a method."""
+    """A function `prox(point, step)`, or an object with `prox_in_metric(point, matrix)` or `prox(x, tau)`.
+
+    The library reads `accepts`. If that has become less after an exception, it prepares the operator anew.
+    """
 
     def __init__(self, operator: Any) -> None:
-        self.is_object = _owner(operator, "prox") is not None
-        # A PyProximal object is callable too, but that gives its function's value.
-        self.prox: Callable[[Array, float | Array], Any] = getattr(operator, "prox", operator)
-        self.step: float | Array = 1.0
+        in_metric = _method(operator, "prox_in_metric")
+        # The ways to call it, best first. A PyProximal object is callable too, but that gives its function's value.
+        self.ways: list[tuple[Accepts, Callable[..., Any]]] = [("any metric", in_metric)] if in_metric else []
+        if prox := _method(operator, "prox"):
+            self.ways.append(("one step", prox))
+        elif callable(operator) and operator is not in_metric:
+            self.ways += [("step per subvector", operator), ("one step", operator)]
+        # The second argument of each call: a step, an array of steps, or a matrix.
+        self.argument: float | Array = 1.0
+
+    @property
+    def accepts(self) -> Accepts:
+        return self.ways[0][0]
 
     def prepare(self, metric: Array) -> None:
-        steps = 1 / metric
-        # Equal diagonal entries of two designs may still differ by the tolerance of a constraint.
-        is_one_step = (steps == steps[0]).all() or (self.is_object and np.ptp(steps) <= 1e-9 * steps[0])
-        if self.is_object and not is_one_step:
-            raise _one_step_only("a method `prox(x, tau)` is taken to need one tau")
-        steps.flags.writeable = False
-        self.step = float(steps[0]) if is_one_step else steps
+        """The metric is a matrix, or its diagonal."""
+        if self.accepts == "any metric":
+            self.argument = self._dense(metric)
+        elif (metric == metric[0]).all():
+            self.argument = float(1 / metric[0])
+        else:
+            self.argument = 1 / metric
+        if isinstance(self.argument, np.ndarray):
+            self.argument.flags.writeable = False
+
+    def _dense(self, metric: Array) -> Array:
+        if len(metric) <= _native.MOST_METRIC_COORDINATES:
+            return metric if metric.ndim == 2 else np.diag(metric)
+        if len(self.ways) > 1:
+            del self.ways[0]
+        limit = _native.MOST_METRIC_COORDINATES
+        raise Fault(
+            f"a matrix for `prox_in_metric` on {len(metric)} coordinates is past the limit of {limit}",
+            help="give the operator a method `prox(x, tau)` too, which is used past that limit",
+        )
 
     def __call__(self, point: Array) -> Array:
+        accepts, function = self.ways[0]
         try:
             # The function may change its argument, which a second try needs as it was.
-            result = self.prox(point.copy(), self.step)
-        except (TypeError, ValueError) as error:
-            if isinstance(self.step, np.ndarray) and self._works_with(point, float(self.step[0])):
-                raise _one_step_only(f"it works with one step, but with an array: {error}") from error
+            result = function(point.copy(), self.argument)
+        except (TypeError, ValueError):
+            if accepts == "step per subvector" and self._needs_one_step(function, point):
+                del self.ways[0]
             raise
         return _checked(result, len(point))
 
-    def _works_with(self, point: Array, step: float) -> bool:
+    def _needs_one_step(self, function: Callable[..., Any], point: Array) -> bool:
+        """Whether a function that has just failed was given an array of steps, and works with a float."""
+        if not isinstance(self.argument, np.ndarray):
+            return False
         try:
-            self.prox(point, step)
+            function(point, float(self.argument[0]))
         except (TypeError, ValueError):
             return False
         return True

@@ -19,8 +19,12 @@ class Problem:
     `dimensions` has one size for each subvector, or one for all.
 
     A resolvent is a function `prox(point, step)` that returns argmin f(x) + Σ (x - point)² / (2 step). `step` is a
-    float, or an array if it differs between coordinates. An object with a method `prox(x, tau)` serves too, and so
-    does a dict as in a problem file. A forward step is a function of a point, an object with `grad`, or a dict.
+    float, or an array if it differs between subvectors. An object with a method `prox(x, tau)` serves too, and so
+    does a dict as in a problem file. In a metric that a function or `prox` cannot take, it is called several times in a
+    sweep. An object avoids that with `prox_in_metric(point, matrix)`, which returns
+    argmin f(x) + (x - point)' matrix (x - point) / 2, and is used wherever it exists.
+
+    A forward step is a function of a point, an object with `grad`, or a dict.
 
     `solution` is optional. It has a vector for each subvector, or all of them end to end. A run then reports its error,
     and tuning need not find the solution itself.
@@ -71,7 +75,7 @@ def _check_labels(description: Mapping[str, Any], place: str) -> None:
 
 def _is_own(operator: Any, method: str, place: str) -> bool:
     """Whether it is Python's to call, and not a description of a built-in operator."""
-    if hasattr(operator, method) or callable(operator):
+    if callable(getattr(operator, method, None)) or callable(operator):
         return True
     if isinstance(operator, Mapping):
         _check_labels(operator, place)
@@ -101,7 +105,7 @@ def to_native(given: ProblemLike) -> _native.Problem:
     own_resolvents: dict[int, object] = {}
     own_forwards: dict[int, object] = {}
     for i, operator in enumerate(problem.resolvents):
-        if _is_own(operator, "prox", f"resolvents[{i + 1}]"):
+        if callable(getattr(operator, "prox_in_metric", None)) or _is_own(operator, "prox", f"resolvents[{i + 1}]"):
             own_resolvents[i] = _operators.Resolvent(operator)
     for j, operator in enumerate(problem.forwards):
         place = f"forwards[{j + 1}]"

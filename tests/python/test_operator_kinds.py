@@ -30,9 +30,9 @@ def test_a_bound_prox_needs_one_step_as_its_object_does():
     pull = {"type": "quadratic", "H": np.eye(2), "h": [3, 4]}
     ball = pyproximal.EuclideanBall(np.zeros(2), 1.0)
     for prox in (ball.prox, functools.partial(ball.prox), functools.partial(type(ball).prox, ball)):
-        with pytest.raises(cabra.InputError, match="only one step"):
-            cabra.run(unequal, cabra.Problem(1, [prox, pull]))
-        assert np.hstack(cabra.run(equal, cabra.Problem(1, [prox, pull])).solution) == pytest.approx([0.6, 0.8])
+        for parameters in (equal, unequal):
+            run = cabra.run(parameters, cabra.Problem(1, [prox, pull]))
+            assert np.hstack(run.solution) == pytest.approx([0.6, 0.8])
 
 
 def test_a_triangular_quadratic_gets_a_note_from_a_dict_and_from_a_file():

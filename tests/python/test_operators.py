@@ -75,7 +75,7 @@ def test_an_operators_exception_comes_out_as_itself(parameters, problem, work, m
     assert caught.value is mine
 
 
-def test_an_operator_with_one_step_is_refused_where_the_metric_differs():
+def test_an_operator_with_one_step_is_iterated_where_the_metric_differs():
     link = np.array([[1, -1], [-1, 1]])
     parameters = cabra.Parameters(subvectors=[{"Z": link}, {"Z": 2 * link}], alpha=1)
     steps = []
@@ -86,9 +86,9 @@ def test_an_operator_with_one_step_is_refused_where_the_metric_differs():
 
     assert cabra.run(parameters, cabra.Problem(1, [recording, {"type": "zero"}])).converged
     assert steps[0].tolist() == [1, 0.5]
-    for scalar_only in (pyproximal.L1(), lambda point, step: point / max(1, step)):
-        with pytest.raises(cabra.InputError, match="only one step"):
-            cabra.run(parameters, cabra.Problem(1, [recording, scalar_only]))
+    for scalar_only in (pyproximal.L1(), lambda point, step: point - point.clip(-float(step), float(step))):
+        run = cabra.run(parameters, cabra.Problem(1, [towards(3), scalar_only]))
+        assert run.converged and np.hstack(run.solution) == pytest.approx([2, 2])
 
 
 def test_a_callback_watches_and_stops_and_a_run_starts_warm(parameters, problem):

@@ -1,6 +1,7 @@
 //! Vectors of doubles, to and from NumPy.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use cabra::Metric;
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -29,6 +30,16 @@ impl<'py> FromPyObject<'_, 'py> for Vector {
 /// One array for each vector.
 pub fn arrays(vectors: &[Vec<f64>]) -> Vec<Vector> {
     vectors.iter().cloned().map(Vector).collect()
+}
+
+/// A diagonal metric as a vector, and a full one as a matrix.
+pub fn metric_array<'py>(py: Python<'py>, metric: &Metric) -> PyResult<Bound<'py, PyAny>> {
+    if let Some(entries) = metric.as_diagonal() {
+        return Ok(PyArray1::from_slice(py, entries).into_any());
+    }
+    // It is symmetric, so its columns are its rows.
+    let entries = PyArray1::from_slice(py, metric.to_matrix().as_slice());
+    Ok(entries.reshape([metric.dimension(); 2])?.into_any())
 }
 
 /// Copies an array of doubles over `values`, which has its length.

@@ -56,6 +56,10 @@ mod _native {
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
         module.add("MOST_DENSE_ENTRIES", cabra::internal::limits::ENTRIES.most)?;
+        module.add(
+            "MOST_METRIC_COORDINATES",
+            cabra::internal::limits::METRIC.most,
+        )?;
         module.add("__version__", env!("CARGO_PKG_VERSION"))
     }
 }

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use cabra::{Error, ForwardOperator, ProblemFile, Reader, ResolventOperator};
+use cabra::{Accepts, Error, ForwardOperator, Metric, ProblemFile, Reader, ResolventOperator};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::arrays::copy_from;
+use crate::arrays::{copy_from, metric_array};
 use crate::document::Document;
 use crate::errors::call;
 
@@ -39,6 +39,15 @@ impl Callable {
 }
 
 impl ResolventOperator for Callable {
+    fn accepts(&self) -> Accepts {
+        let name = Python::attach(|py| self.0.getattr(py, "accepts")?.extract::<String>(py));
+        match name.as_deref() {
+            Ok("any metric") => Accepts::AnyMetric,
+            Ok("one step") => Accepts::OneStep,
+            _ => Accepts::StepPerSubvector,
+        }
+    }
+
     fn prepare(&mut self, metric: &[f64]) -> cabra::Result<()> {
         let prepare = |py: Python<'_>| {
             self.0
@@ -46,6 +55,19 @@ impl ResolventOperator for Callable {
                 .map(drop)
         };
         Python::attach(prepare).map_err(Error::operator)
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> cabra::Result<()> {
+        let prepare = |py: Python<'_>| {
+            self.0
+                .call_method1(py, "prepare", (metric_array(py, metric)?,))
+                .map(drop)
+        };
+        Python::attach(prepare).map_err(Error::operator)
+    }
+
+    fn resolve_in_metric(&mut self, _metric: &Metric, point: &mut [f64]) -> cabra::Result<()> {
+        self.apply(point)
     }
 
     fn resolve(&mut self, _metric: &[f64], point: &mut [f64]) {

@@ -53,8 +53,8 @@ pub trait ResolventOperator {
 
     /// The metrics in which it can take its resolvent in one call.
     ///
-    /// It is asked before each `prepare`, and again after a call that fails. An operator that finds
-    /// that it can take less than it said is then prepared and called anew.
+    /// It is asked before each `prepare`, and again after that or a call fails. An operator that
+    /// finds that it can take less than it said is then prepared and called anew.
     fn accepts(&self) -> Accepts {
         Accepts::default()
     }

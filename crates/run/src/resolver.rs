@@ -26,21 +26,34 @@ enum Way {
     Inner(Box<Inner>),
 }
 
+impl Way {
+    fn prepare(
+        operator: &mut dyn ResolventOperator,
+        blocks: &[Block],
+        accepts: Accepts,
+    ) -> Result<Self> {
+        if let Some(weights) = steps(blocks, accepts) {
+            operator.prepare(&weights)?;
+            Ok(Self::Steps(weights))
+        } else if accepts == Accepts::AnyMetric {
+            let metric = Metric::joined(blocks)?;
+            operator.prepare_in_metric(&metric)?;
+            Ok(Self::InMetric(metric))
+        } else {
+            let inner = Inner::new(blocks, accepts == Accepts::OneStep)?;
+            operator.prepare(inner.weights())?;
+            Ok(Self::Inner(Box::new(inner)))
+        }
+    }
+}
+
 impl Resolver {
     /// Prepares the operator for the block-diagonal metric with these blocks.
     pub fn new(operator: &mut dyn ResolventOperator, blocks: Vec<Block>) -> Result<Self> {
         let accepts = operator.accepts();
-        let way = if let Some(weights) = steps(&blocks, accepts) {
-            operator.prepare(&weights)?;
-            Way::Steps(weights)
-        } else if accepts == Accepts::AnyMetric {
-            let metric = Metric::joined(&blocks)?;
-            operator.prepare_in_metric(&metric)?;
-            Way::InMetric(metric)
-        } else {
-            let inner = Inner::new(&blocks, accepts == Accepts::OneStep)?;
-            operator.prepare(inner.weights())?;
-            Way::Inner(Box::new(inner))
+        let way = match Way::prepare(operator, &blocks, accepts) {
+            Err(_) if accepts_less(operator, accepts) => return Self::new(operator, blocks),
+            way => way?,
         };
         Ok(Self {
             blocks,
@@ -73,12 +86,17 @@ impl Resolver {
             Way::InMetric(metric) => operator.resolve_in_metric(metric, x),
             Way::Inner(inner) => inner.resolve(operator, x),
         };
-        if result.is_err() && operator.accepts() != self.accepts {
+        if result.is_err() && accepts_less(operator, self.accepts) {
             *self = Self::new(operator, self.blocks.clone())?;
             return self.resolve(operator, point, x);
         }
         result
     }
+}
+
+/// Whether the operator has found that it takes fewer metrics than it said.
+fn accepts_less(operator: &dyn ResolventOperator, said: Accepts) -> bool {
+    (operator.accepts() as u8) < (said as u8)
 }
 
 /// The weight of each coordinate, if one call of `resolve` can take this metric.

@@ -1,8 +1,10 @@
 //! A few operators.
 //!
-//! Where one takes a vector for its coordinates, a single entry stands for all of them.
+//! Each resolvent is exact in any metric. Where one takes a vector for its coordinates, a single entry stands for all of them.
 
+mod active_set;
 mod exponentials;
+mod face_factor;
 mod l1;
 mod lengths;
 mod quadratic;

@@ -1,11 +1,12 @@
 //! The affine map x → H x - h.
 
-use cabra_model::vectors::largest;
-use cabra_model::{Error, Matrix, Result, spectrum};
+use cabra_model::internal::MetricExt;
+use cabra_model::vectors::{add_multiple, largest};
+use cabra_model::{Error, Matrix, Metric, Result, spectrum};
 use nalgebra::{DVectorView, DVectorViewMut, Dyn, LU};
 
 use super::lengths::fit;
-use crate::problem::{ForwardOperator, ResolventOperator};
+use crate::problem::{Accepts, ForwardOperator, ResolventOperator};
 
 /// A semidefinite matrix that was saved to a few digits may have an eigenvalue this far below
 /// zero, relative to its largest entry.
@@ -20,8 +21,10 @@ const WORST_CONDITION: f64 = 1e10;
 pub struct Quadratic {
     matrix: Matrix,
     shift: Vec<f64>,
-    /// The factors of H + diag(metric), once it is prepared as a resolvent.
+    /// The factors of H + M for the metric M, once it is prepared as a resolvent.
     factors: Option<LU<f64, Dyn, Dyn>>,
+    /// Room for a copy of the point.
+    point: Vec<f64>,
 }
 
 impl Quadratic {
@@ -31,6 +34,7 @@ impl Quadratic {
             matrix,
             shift,
             factors: None,
+            point: vec![],
         }
     }
 
@@ -41,6 +45,29 @@ impl Quadratic {
         let shifted = &self.matrix + self.matrix.transpose() + Matrix::identity(n, n) * slack;
         shifted.cholesky().is_some()
     }
+
+    /// Fits the data to this dimension, and refuses a map that has no resolvent.
+    fn check(&mut self, dimension: usize) -> Result<()> {
+        ForwardOperator::prepare(self, dimension)?;
+        // Tuning prepares an operator thousands of times, and one check is enough.
+        if self.factors.is_none() && !self.is_monotone() {
+            return Err(Error::input(
+                "`H` is not monotone: H + H' has a negative eigenvalue",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Replaces `values` by (H + M)⁻¹ `values`.
+    fn solve(&self, values: &mut [f64]) {
+        let is_solved = match &self.factors {
+            Some(factors) => factors.solve_mut(&mut DVectorViewMut::from(&mut *values)),
+            None => false,
+        };
+        if !is_solved {
+            values.fill(f64::NAN);
+        }
+    }
 }
 
 impl ResolventOperator for Quadratic {
@@ -49,13 +76,7 @@ impl ResolventOperator for Quadratic {
     }
 
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
-        ForwardOperator::prepare(self, metric.len())?;
-        // Tuning prepares an operator thousands of times, and one check is enough.
-        if self.factors.is_none() && !self.is_monotone() {
-            return Err(Error::input(
-                "`H` is not monotone: H + H' has a negative eigenvalue",
-            ));
-        }
+        self.check(metric.len())?;
         let diagonal = Matrix::from_diagonal(&DVectorView::from(metric));
         self.factors = Some((&self.matrix + diagonal).lu());
         Ok(())
@@ -66,13 +87,26 @@ impl ResolventOperator for Quadratic {
         for (x, (weight, h)) in point.iter_mut().zip(metric.iter().zip(&self.shift)) {
             *x = h + weight * *x;
         }
-        let is_solved = match &self.factors {
-            Some(factors) => factors.solve_mut(&mut DVectorViewMut::from(&mut *point)),
-            None => false,
-        };
-        if !is_solved {
-            point.fill(f64::NAN);
-        }
+        self.solve(point);
+    }
+
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        self.check(metric.dimension())?;
+        self.factors = Some((metric.to_matrix() + &self.matrix).lu());
+        Ok(())
+    }
+
+    /// Solves (H + M) x = h + M point.
+    fn resolve_in_metric(&mut self, metric: &Metric, point: &mut [f64]) -> Result<()> {
+        point.clone_into(&mut self.point);
+        metric.multiply(&self.point, point);
+        add_multiple(point, 1.0, &self.shift);
+        self.solve(point);
+        Ok(())
     }
 
     fn size_of_values(&self, size_of_x: f64) -> f64 {

@@ -1,22 +1,39 @@
 //! Normal cones of convex sets. Their resolvents are projections, weighted by the metric.
 
-use cabra_model::vectors::dot;
-use cabra_model::{Error, Result};
+use cabra_model::internal::MetricExt;
+use cabra_model::vectors::{add_multiple, dot};
+use cabra_model::{Error, Metric, Result};
 
+use super::active_set::{ActiveSet, Piece};
 use super::lengths::fit;
-use crate::problem::ResolventOperator;
+use crate::problem::{Accepts, ResolventOperator};
 
 /// The normal cone of normal · x >= offset.
 #[derive(Clone, Debug)]
 pub struct Halfspace {
     normal: Vec<f64>,
     offset: f64,
+    /// M⁻¹ normal for the metric M that is prepared, scaled so that normal · direction = 1.
+    direction: Vec<f64>,
 }
 
 impl Halfspace {
     /// The halfspace `normal` · x >= `offset`.
     pub fn new(normal: Vec<f64>, offset: f64) -> Self {
-        Self { normal, offset }
+        Self {
+            normal,
+            offset,
+            direction: vec![],
+        }
+    }
+
+    /// Fits the data to this dimension, and refuses any that are invalid.
+    fn check(&mut self, dimension: usize) -> Result<()> {
+        fit(&mut self.normal, "normal", dimension)?;
+        if self.normal.iter().all(|&c| c == 0.0) {
+            return Err(Error::input("a halfspace's `normal` cannot be zero"));
+        }
+        Ok(())
     }
 }
 
@@ -26,11 +43,7 @@ impl ResolventOperator for Halfspace {
     }
 
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
-        fit(&mut self.normal, "normal", metric.len())?;
-        if self.normal.iter().all(|&c| c == 0.0) {
-            return Err(Error::input("a halfspace's `normal` cannot be zero"));
-        }
-        Ok(())
+        self.check(metric.len())
     }
 
     /// A point outside moves along normal / metric until it meets the boundary.
@@ -45,6 +58,27 @@ impl ResolventOperator for Halfspace {
             }
         }
     }
+
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        self.check(metric.dimension())?;
+        self.direction.clone_from(&self.normal);
+        metric.divide(&mut self.direction);
+        let slope = dot(&self.direction, &self.normal);
+        self.direction.iter_mut().for_each(|entry| *entry /= slope);
+        Ok(())
+    }
+
+    fn resolve_in_metric(&mut self, _metric: &Metric, point: &mut [f64]) -> Result<()> {
+        let shortfall = self.offset - dot(&self.normal, point);
+        if shortfall > 0.0 {
+            add_multiple(point, shortfall, &self.direction);
+        }
+        Ok(())
+    }
 }
 
 /// The normal cone of a box, whose bounds may be infinite.
@@ -52,12 +86,18 @@ impl ResolventOperator for Halfspace {
 pub struct Bounds {
     lower: Vec<f64>,
     upper: Vec<f64>,
+    /// It is there once a full metric is prepared.
+    solver: Option<Box<ActiveSet>>,
 }
 
 impl Bounds {
     /// The box `lower` <= x <= `upper`.
     pub fn new(lower: Vec<f64>, upper: Vec<f64>) -> Self {
-        Self { lower, upper }
+        Self {
+            lower,
+            upper,
+            solver: None,
+        }
     }
 
     /// The non-negative orthant.
@@ -69,6 +109,16 @@ impl Bounds {
     fn intervals(&self) -> impl Iterator<Item = (&f64, &f64)> {
         self.lower.iter().zip(&self.upper)
     }
+
+    /// Fits the data to this dimension, and refuses any that are invalid.
+    fn check(&mut self, dimension: usize) -> Result<()> {
+        fit(&mut self.lower, "lower", dimension)?;
+        fit(&mut self.upper, "upper", dimension)?;
+        if !self.intervals().all(|(low, high)| low <= high) {
+            return Err(Error::input("the box is empty: `lower` exceeds `upper`"));
+        }
+        Ok(())
+    }
 }
 
 impl ResolventOperator for Bounds {
@@ -77,18 +127,35 @@ impl ResolventOperator for Bounds {
     }
 
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
-        fit(&mut self.lower, "lower", metric.len())?;
-        fit(&mut self.upper, "upper", metric.len())?;
-        if !self.intervals().all(|(low, high)| low <= high) {
-            return Err(Error::input("the box is empty: `lower` exceeds `upper`"));
-        }
-        Ok(())
+        self.check(metric.len())
     }
 
     fn resolve(&mut self, _metric: &[f64], point: &mut [f64]) {
         for (x, (&low, &high)) in point.iter_mut().zip(self.intervals()) {
             *x = x.max(low).min(high);
         }
+    }
+
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        self.check(metric.dimension())?;
+        let pieces = self
+            .intervals()
+            .map(|(&low, &high)| Piece::of_bounds(low, high));
+        self.solver = ActiveSet::new(metric, pieces, f64::INFINITY);
+        Ok(())
+    }
+
+    fn resolve_in_metric(&mut self, metric: &Metric, point: &mut [f64]) -> Result<()> {
+        match (metric.as_diagonal(), &mut self.solver) {
+            (Some(weights), _) => self.resolve(weights, point),
+            (None, Some(solver)) => solver.resolve(point),
+            (None, None) => point.fill(f64::NAN),
+        }
+        Ok(())
     }
 }
 
@@ -97,12 +164,18 @@ impl ResolventOperator for Bounds {
 pub struct CappedSimplex {
     cap: f64,
     upper: Vec<f64>,
+    /// It is there once a full metric is prepared.
+    solver: Option<Box<ActiveSet>>,
 }
 
 impl CappedSimplex {
     /// The set 0 <= x <= `upper`, Σ x <= `cap`. `upper` may be infinite.
     pub fn new(cap: f64, upper: Vec<f64>) -> Self {
-        Self { cap, upper }
+        Self {
+            cap,
+            upper,
+            solver: None,
+        }
     }
 
     /// Coordinate `c` of the projection, if `price` is the multiplier of the cap.
@@ -124,7 +197,8 @@ impl CappedSimplex {
         }
         let prices_of_zero = point.iter().zip(metric).map(|(x, weight)| x * weight);
         let mut low = 0.0;
-        let mut high = prices_of_zero.fold(0.0, f64::max);
+        // The product may have been rounded down, which would leave a coordinate above zero.
+        let mut high = prices_of_zero.fold(0.0, f64::max).next_up();
         let mut middle = 0.5 * (low + high);
         while low < middle && middle < high {
             if fits(middle) {
@@ -136,15 +210,10 @@ impl CappedSimplex {
         }
         high
     }
-}
 
-impl ResolventOperator for CappedSimplex {
-    fn is_built_in(&self) -> bool {
-        true
-    }
-
-    fn prepare(&mut self, metric: &[f64]) -> Result<()> {
-        fit(&mut self.upper, "upper", metric.len())?;
+    /// Fits the data to this dimension, and refuses any that are invalid.
+    fn check(&mut self, dimension: usize) -> Result<()> {
+        fit(&mut self.upper, "upper", dimension)?;
         let holds_zero = self.cap >= 0.0 && self.upper.iter().all(|&high| high >= 0.0);
         if !holds_zero {
             return Err(Error::input(
@@ -153,11 +222,41 @@ impl ResolventOperator for CappedSimplex {
         }
         Ok(())
     }
+}
+
+impl ResolventOperator for CappedSimplex {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
+    fn prepare(&mut self, metric: &[f64]) -> Result<()> {
+        self.check(metric.len())
+    }
 
     fn resolve(&mut self, metric: &[f64], point: &mut [f64]) {
         let price = self.least_price(metric, point);
         for (c, x) in point.iter_mut().enumerate() {
             *x = self.clipped(metric, c, *x, price);
         }
+    }
+
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        self.check(metric.dimension())?;
+        let pieces = self.upper.iter().map(|&high| Piece::of_bounds(0.0, high));
+        self.solver = ActiveSet::new(metric, pieces, self.cap);
+        Ok(())
+    }
+
+    fn resolve_in_metric(&mut self, metric: &Metric, point: &mut [f64]) -> Result<()> {
+        match (metric.as_diagonal(), &mut self.solver) {
+            (Some(weights), _) => self.resolve(weights, point),
+            (None, Some(solver)) => solver.resolve(point),
+            (None, None) => point.fill(f64::NAN),
+        }
+        Ok(())
     }
 }
