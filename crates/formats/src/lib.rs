@@ -4,7 +4,7 @@
 //!
 //! 1. Bytes and text: `encoding`, `reader`, `output`, `number`, `table` and `text_matrix`.
 //! 2. YAML and JSON: `any`, `literal`, `array_literal`, `document` and `operators`.
-//! 3. The files that a document may name: `arrays`, and then `graph`.
+//! 3. The files that a document may name: `arrays`, and then `graph` and `metric`.
 //! 4. Whole documents: `spec`, `problem`, `parameters`, and last `either` and `export`.
 //!
 //! A module that reads a kind of file adds its own methods to [`Reader`].
@@ -19,6 +19,7 @@ mod encoding;
 mod export;
 mod graph;
 mod literal;
+mod metric;
 mod number;
 mod operators;
 mod output;

@@ -10,6 +10,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use crate::array_literal::Array;
 use crate::document::each;
 use crate::literal::{Bound, CountOr, Name, Number, Reference, filled};
 use crate::number::whole;
@@ -76,9 +77,12 @@ pub struct ForwardEntry {
     pub name: Option<Name>,
     /// The subvectors that it sees, by name or number. The default is all.
     pub uses: Option<Vec<Reference>>,
-    /// Its cocoercivity constant. The default is 1.
+    /// Its cocoercivity constant. The default is what `curvature` implies, or else 1.
     #[serde(default, deserialize_with = "filled")]
     pub beta: Option<Number>,
+    /// A bound on its Hessian: a matrix or its diagonal, inline or as a file's path.
+    #[serde(default, deserialize_with = "filled")]
+    pub curvature: Option<Array>,
     /// The last resolvent that it may read, by name or number. The default is chosen.
     pub cutoff: Option<Reference>,
     /// Its node's id or unique label. The default is chosen.
@@ -308,6 +312,13 @@ impl Scope<'_> {
             let message = format!("{name} is a forward step, which takes no `lipschitz`");
             return Err(
                 Error::input(message).with_help("give beta = 1/L for an L-Lipschitz gradient")
+            );
+        }
+        // A spec's curvatures have been taken out by now.
+        if entry.curvature.is_some() {
+            return Err(
+                Error::input("`curvature` belongs in a spec, not in a parameter file")
+                    .with_help("give `beta`, measured in the metric: 1 / lambda_max(P⁻¹ C)"),
             );
         }
         let beta = entry.beta.map_or(1.0, |beta| beta.0);

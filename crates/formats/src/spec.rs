@@ -3,16 +3,20 @@
 use std::path::Path;
 
 use cabra_model::internal::SpecExt;
-use cabra_model::{Error, Goal, Method, Objective, Order, Result, Source, Spec, Structure, limits};
+use cabra_model::{
+    Curvature, Error, Goal, Method, MetricChoice, Objective, Order, Result, Source, Spec,
+    Structure, limits,
+};
 use schemars::JsonSchema;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer};
 
 use crate::any::{Any, Scalar, ScalarOrList, inline_schema, read_any};
 use crate::array_literal::{Array, ExtendedArray};
-use crate::document::{self, Value};
+use crate::document::{self, Value, each};
 use crate::graph::GraphEntry;
 use crate::literal::{Bound, CountOr, Entries, Name, Number, Reference, filled};
+use crate::metric::MetricEntry;
 use crate::number::Domain;
 use crate::operators::{ClassName, Defaults, ForwardEntry, Names, Operators, ResolventEntry};
 use crate::reader::{Reader, folder_of};
@@ -75,6 +79,13 @@ struct SpecFile {
     data: Option<Entries<ExtendedArray>>,
     /// The SDP, which is the default, or a closed form.
     method: Option<MethodName>,
+    #[schemars(
+        description = "Each subvector's inner product x'Py: a matrix or its diagonal, inline or \
+                              as a file's path. `cabra tune` chooses one for `diagonal`, `full` \
+                              and `auto`. The default is `identity`."
+    )]
+    #[serde(default, deserialize_with = "filled")]
+    metric: Option<MetricEntry>,
     /// Settings for single subvectors, by name.
     per_subvector: Option<Entries<GoalEntry>>,
     /// The version of the spec format. The default is 1.
@@ -105,6 +116,20 @@ struct GoalEntry {
     #[schemars(with = "Option<Entries<Array>>")]
     data: Option<Entries<ExtendedArray>>,
     method: Option<MethodName>,
+    #[serde(default, deserialize_with = "filled")]
+    metric: Option<MetricEntry>,
+}
+
+impl GoalEntry {
+    /// Whether it says anything of the design.
+    fn has_goal(&self) -> bool {
+        self.connectivity.is_some()
+            || self.minimize.is_some()
+            || self.maximize.is_some()
+            || self.subject_to.is_some()
+            || self.data.is_some()
+            || self.method.is_some()
+    }
 }
 
 /// One constraint, or a list of them.
@@ -214,6 +239,7 @@ impl Reader {
         let text = source.text();
         document::check_header(None, file.version, FORMAT)?;
 
+        let curvatures = self.take_curvatures(&mut file, folder)?;
         let mut spec = Spec::new(self.take_structure(&mut file, folder)?);
         if let Some(sizes) = &file.blocks {
             spec = spec.with_blocks(sizes)?;
@@ -228,12 +254,49 @@ impl Reader {
             subject_to: file.subject_to,
             data: file.data,
             method: file.method,
+            metric: None,
         };
         spec = spec.with_goal(self.goal(common, "", text, folder)?)?;
+        let common_metric = match file.metric {
+            Some(entry) => self
+                .metric_choice(entry, folder)
+                .map_err(|error| error.at("metric"))?,
+            None => MetricChoice::Identity,
+        };
+        let mut metrics = vec![common_metric; spec.structure().subvectors().len()];
         if let Some(entries) = file.per_subvector {
-            spec = self.add_own_goals(spec, entries, text, folder)?;
+            spec = self.add_own_settings(spec, entries, &mut metrics, text, folder)?;
+        }
+        if curvatures.iter().any(Option::is_some) {
+            spec = spec.with_curvatures(curvatures)?;
+        }
+        if metrics
+            .iter()
+            .any(|choice| *choice != MetricChoice::Identity)
+        {
+            spec = spec.with_metrics(&metrics)?;
         }
         Ok(spec.with_origin(path.map(Path::to_owned), self.files, self.notes))
+    }
+
+    /// Takes the curvatures out of the listed forward steps. One without a beta gets the implied one.
+    fn take_curvatures(
+        &mut self,
+        file: &mut SpecFile,
+        folder: &Path,
+    ) -> Result<Vec<Option<Curvature>>> {
+        let Some(CountOr::List(steps)) = &mut file.forwards else {
+            return Ok(vec![]);
+        };
+        each("forwards", steps.iter_mut().collect(), |j, step| {
+            let Some(array) = step.curvature.take() else {
+                return Ok(None);
+            };
+            let at_key = |error: Error| error.at(format!("forwards[{}].curvature", j + 1));
+            let curvature = self.curvature(array, folder).map_err(at_key)?;
+            step.beta.get_or_insert(Number(curvature.beta()));
+            Ok(Some(curvature))
+        })
     }
 
     /// Takes the subvectors, the operators and the graph out of `file`.
@@ -274,24 +337,34 @@ impl Reader {
         Ok(structure)
     }
 
-    /// Adds the goals under `per_subvector`.
-    fn add_own_goals(
+    /// Adds the goals under `per_subvector`, and puts its metrics among `metrics`.
+    fn add_own_settings(
         &mut self,
         mut spec: Spec,
         entries: Entries<GoalEntry>,
+        metrics: &mut [MetricChoice],
         spec_text: &str,
         folder: &Path,
     ) -> Result<Spec> {
         let subvectors = spec.structure().subvectors().to_vec();
         let known = Names::new(&subvectors, "subvector", true);
-        for (name, entry) in entries.0 {
+        let mut has_entry = vec![false; subvectors.len()];
+        for (name, mut entry) in entries.0 {
             let prefix = format!("per_subvector.{name}.");
             let k = known
                 .find(&Reference::Name(name))
                 .map_err(|error| error.at("per_subvector"))?;
-            if spec.own_goal(k).is_some() {
+            if std::mem::replace(&mut has_entry[k], true) {
                 let message = format!("{} has two entries", subvectors[k]);
                 return Err(Error::input(message).at("per_subvector"));
+            }
+            if let Some(metric) = entry.metric.take() {
+                let choice = self.metric_choice(metric, folder);
+                metrics[k] = choice.map_err(|error| error.at(format!("{prefix}metric")))?;
+                // Without a goal of its own, it shares the design of equal subvectors.
+                if !entry.has_goal() {
+                    continue;
+                }
             }
             let goal = self.goal(entry, &prefix, spec_text, folder)?;
             spec = spec.with_own_goal(k, goal)?;

@@ -18,13 +18,19 @@ resolvents: 5
 # lipschitz: 10
 # class: convex
 
-# The cocoercive operators: a count, or a list of {name, uses, beta, cutoff, node, time, mu, class}.
-# beta is 1/L for an L-Lipschitz gradient. Cutoffs and nodes that are left out are chosen.
+# The cocoercive operators: a count, or a list of
+# {name, uses, beta, curvature, cutoff, node, time, mu, class}.
+# beta is 1/L for an L-Lipschitz gradient, and curvature is a matrix that bounds the Hessian.
+# Cutoffs and nodes that are left out are chosen.
 forwards:
   - {beta: 2}
 
 # Parts of the unknown, if not every operator sees all of it. Each operator then lists its `uses`.
 # subvectors: [x, y]
+
+# The inner product x'Py, which pays where coordinates are correlated or in different units.
+# Give P or its diagonal, inline or as a file, or let `cabra tune` choose: diagonal, full or auto.
+# metric: auto
 
 # Any convex function of Z, W, K and Q. If a spec states one, or constraints, `cabra tune` keeps
 # that design and tunes only its steps. The default is lambda_max(Z). Others to try:

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use cabra_model::internal::MatricesExt;
-use cabra_model::{Forward, Matrices, Network, OperatorClass, Parameters, Resolvent};
+use cabra_model::internal::{MatricesExt, StructureExt};
+use cabra_model::{Forward, Matrices, Metric, Network, OperatorClass, Parameters, Resolvent};
 
 use super::derived::{DERIVED_NAMES, Derived};
 use super::lifted::Lifted;
@@ -14,13 +14,15 @@ use super::tree::{Entries, Syntax, Tree};
 use crate::arrays::sparse::Sparse;
 use crate::number;
 use crate::parameters::file::FORMAT;
+use crate::parameters::metrics;
 
 /// The oldest version whose readers take the file rightly. What an older release would misread
 /// raises it here.
-fn version(storage: Storage) -> f64 {
-    match storage {
-        Storage::Dense => 1.0,
-        Storage::Sparse => 2.0,
+fn version(parameters: &Parameters, storage: Storage) -> f64 {
+    if storage == Storage::Sparse || parameters.structure().has_metric() {
+        2.0
+    } else {
+        1.0
     }
 }
 
@@ -67,8 +69,14 @@ pub fn export(
 /// The file without its matrices, as JSON, to go beside them in an array format. It is ASCII,
 /// which every such format can hold.
 pub fn structure(parameters: &Parameters, storage: Storage) -> String {
-    let record = |name: &String| Tree::Record(vec![("name", Tree::text(name))]);
-    let subvectors = parameters.structure().subvectors().iter().map(record);
+    let names = parameters.structure().subvectors();
+    let subvectors = names.iter().enumerate().map(|(k, name)| {
+        let mut entries = vec![("name", Tree::text(name))];
+        if parameters.structure().metric(k).is_some() {
+            entries.push(("metric", Tree::text(&metrics::array_name(k, names.len()))));
+        }
+        Tree::Record(entries)
+    });
     let mut top = header(parameters, storage, true);
     if storage == Storage::Sparse {
         top.push(("sparse", Tree::Atom("true".into())));
@@ -86,21 +94,31 @@ pub fn structure(parameters: &Parameters, storage: Storage) -> String {
     ascii
 }
 
-/// Each subvector's name, and the entries that `lay_out` makes of its matrices.
+/// Each subvector's name and metric, and the entries that `lay_out` makes of its matrices.
 fn subvectors(parameters: &Parameters, lay_out: impl Fn(&Matrices) -> Entries) -> Vec<Entries> {
     // Many subvectors may share one set of matrices, which is then turned into text only once.
     let mut by_address: HashMap<*const Matrices, Entries> = HashMap::new();
     let names = parameters.structure().subvectors();
     let mut all = vec![];
-    for (name, matrices) in names.iter().zip(parameters.matrices()) {
+    for (k, (name, matrices)) in names.iter().zip(parameters.matrices()).enumerate() {
         let shared = by_address
             .entry(matrices)
             .or_insert_with(|| lay_out(matrices));
         let mut entries = vec![("name", Tree::text(name))];
+        entries.extend(parameters.structure().metric(k).map(metric));
         entries.extend_from_slice(shared);
         all.push(entries);
     }
     all
+}
+
+/// The entry for a metric: its diagonal, or its rows. It is dense even in a sparse file.
+pub fn metric(metric: &Metric) -> (&'static str, Tree) {
+    let value = match metric.as_diagonal() {
+        Some(diagonal) => Tree::numbers(diagonal.iter().copied()),
+        None => Tree::matrix(&metric.to_matrix()),
+    };
+    ("metric", value)
 }
 
 /// Z, W, K and Q.
@@ -168,7 +186,7 @@ fn header(parameters: &Parameters, storage: Storage, is_export: bool) -> Entries
     let structure = parameters.structure();
     let mut top = vec![
         ("format", Tree::text(FORMAT)),
-        ("version", Tree::number(version(storage))),
+        ("version", Tree::number(version(parameters, storage))),
     ];
     if is_export {
         top.push(("derived", Tree::list(DERIVED_NAMES.map(Tree::text))));

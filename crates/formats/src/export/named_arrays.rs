@@ -7,6 +7,7 @@ use super::document;
 use super::lifted::Lifted;
 use super::storage::Storage;
 use crate::arrays::item::{Item, STRUCTURE};
+use crate::parameters::metrics;
 
 /// NumPy pads every name to the longest, so one huge name would multiply the size of the file.
 /// The structure has each name whole.
@@ -32,6 +33,13 @@ pub fn of(
         }
         for (letter, matrix) in derived.into_named() {
             arrays.push((format!("{letter}{suffix}"), matrix.into_item()));
+        }
+        if let Some(metric) = structure.metric(k) {
+            let item = match metric.as_diagonal() {
+                Some(diagonal) => Item::Vector(diagonal.to_vec()),
+                None => Item::Dense(metric.to_matrix()),
+            };
+            arrays.push((metrics::array_name(k, structure.subvectors().len()), item));
         }
         arrays.push((format!("I{index}"), positions(structure.resolvents_of(k))));
         arrays.push((format!("J{index}"), positions(structure.forwards_of(k))));

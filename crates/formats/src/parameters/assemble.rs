@@ -94,6 +94,7 @@ impl Reader {
                 file.cutoff = Some(array);
             }
         }
+        self.take_metrics(&mut others, &mut entries)?;
         file.subvectors = Some(entries);
 
         prefer_beta_array(&mut file);

@@ -47,6 +47,7 @@ pub struct ParametersFile {
     pub K: Option<StatedMatrix>,
     pub Q: Option<StatedMatrix>,
     pub M: Option<StatedMatrix>,
+    pub metric: Option<Array>,
     #[serde(default, deserialize_with = "filled")]
     pub beta: Option<Array>,
     pub cutoff: Option<Array>,
@@ -75,6 +76,8 @@ pub struct SubvectorEntry {
     pub K: Option<StatedMatrix>,
     pub Q: Option<StatedMatrix>,
     pub M: Option<StatedMatrix>,
+    /// In an export's structure, it is the name of the array that holds the metric.
+    pub metric: Option<Array>,
     // An export adds the remaining keys. They are allowed, but not read.
     #[serde(rename = "D")]
     _d: Option<IgnoredAny>,
@@ -92,7 +95,7 @@ impl ParametersFile {
     /// Whether there are matrices at the top.
     pub fn is_short_form(&self) -> bool {
         let matrices = [&self.Z, &self.W, &self.K, &self.Q, &self.M];
-        matrices.iter().any(|matrix| matrix.is_some())
+        matrices.iter().any(|matrix| matrix.is_some()) || self.metric.is_some()
     }
 
     /// Takes the subvectors out, in whichever form they are written. There is at least one.
@@ -115,6 +118,7 @@ impl ParametersFile {
             K: self.K.take(),
             Q: self.Q.take(),
             M: self.M.take(),
+            metric: self.metric.take(),
             ..Default::default()
         }])
     }

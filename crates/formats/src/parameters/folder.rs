@@ -6,6 +6,7 @@ use cabra_model::{Error, Result, limits};
 use serde::Deserialize;
 
 use super::assemble::{is_matrix, is_needed};
+use super::metrics;
 use super::optional::is_optional;
 use crate::arrays::file::MATRIX_EXTENSIONS;
 use crate::arrays::item::{Arrays, Item, STRUCTURE, insert};
@@ -61,7 +62,7 @@ impl Reader {
         if is_needed(name) {
             return self.read_matrix_file(path, name);
         }
-        if is_optional(name) {
+        if is_optional(name) || metrics::subvector_of(name).is_some() {
             let item = self.read_matrix_file(path, name);
             return Ok(item.unwrap_or_else(Item::Unusable));
         }

@@ -61,8 +61,20 @@ impl Reader {
         let mut entries = file.take_subvectors()?;
         limits::SUBVECTORS.check(entries.len())?;
         let mut names = vec![];
+        let mut metrics = vec![];
         for (k, entry) in entries.iter_mut().enumerate() {
             names.push(name_or_default(entry.name.take(), 'y', k));
+            let metric = entry
+                .metric
+                .take()
+                .map(|array| self.stored_metric(array, folder));
+            metrics.push(metric.transpose().map_err(|error| {
+                if is_short_form {
+                    error.at("metric")
+                } else {
+                    error.at(format!("subvectors[{}].metric", k + 1))
+                }
+            })?);
             if file.derived.iter().any(|name| name == "M") {
                 entry.M = None;
             }
@@ -118,7 +130,7 @@ impl Reader {
         let structure = operators.structure(&mut self.notes).map_err(as_malformed)?;
         let alpha = file.alpha.map(|step| step.0);
         let gamma = file.gamma.map(|step| step.0);
-        Parameters::new(structure, matrices)?.with_steps(alpha, gamma)
+        Parameters::new(structure.with_metrics(metrics)?, matrices)?.with_steps(alpha, gamma)
     }
 
     /// The values of a top-level `key`, which has one for each forward step or one for all.
