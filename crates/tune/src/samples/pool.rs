@@ -112,10 +112,10 @@ impl<'a> Pool<'a> {
             SWEEPS_TO_SOLVE as f64 * self.work_of_a_sweep(&study.solver.family.topology);
         let count = within(work::OF_PERTURBING / work_of_one, [PERTURBED[0], most]);
 
-        // A held-out sample may be unlike the others, so perturbations of it are fitted to as well.
         let held = 0..self.held_out_samples;
+        let first_fitted = if self.has_unseen_sample() { held.end } else { 0 };
         self.fitted = given[held.end..].to_vec();
-        for at in (0..given.len()).cycle().take(count) {
+        for at in (first_fitted..given.len()).cycle().take(count) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
             self.fitted.push(case);
         }
@@ -173,6 +173,13 @@ impl<'a> Pool<'a> {
         Ok(mean)
     }
 
+    /// Whether the held-out samples are kept out of the fit altogether, and so show how far that carries
+    /// over. With too few others, their perturbations are fitted to.
+    pub fn has_unseen_sample(&self) -> bool {
+        let others = self.samples.len() - self.held_out_samples;
+        (others >= 2 || (others == 1 && self.misses_constraints)) && crate::search::descent::knob("PURE",1.0)>0.0
+    }
+
     /// Whether it has problems to run.
     pub fn is_filled(&self) -> bool {
         !self.fitted.is_empty()
@@ -225,7 +232,9 @@ impl<'a> Pool<'a> {
         let (given, perturbed) = self.held_out[..cases].split_at(self.held_out_samples);
         // The samples as given also show the calls of any inner iteration.
         let imitate = |samples: &mut [Studied], imitates: bool| {
-            samples.iter_mut().for_each(|own| own.operators.imitate(imitates));
+            samples
+                .iter_mut()
+                .for_each(|own| own.operators.imitate(imitates));
         };
         imitate(&mut self.samples, true);
         let counts = run_all(&mut self.samples, given, wiring, most, clock);
@@ -315,7 +324,13 @@ fn perturbed(
 ) -> Result<Case> {
     let (operators, known) = (&mut sample.operators, &sample.estimate);
     let layout = operators.layout.clone();
-    let shift = perturb::Shift::random(&sample.frames.own, &known.solution, original.size, &layout, study.random);
+    let shift = perturb::Shift::random(
+        &sample.frames.own,
+        &known.solution,
+        original.size,
+        &layout,
+        study.random,
+    );
     let mut moved = known.clone();
     add_multiple(&mut moved.solution, 1.0, &shift.common);
     if shape.is_smooth.contains(&true) && original.solution.is_some() {

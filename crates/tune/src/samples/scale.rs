@@ -49,6 +49,8 @@ pub enum Change {
 pub struct Scales {
     /// One for each subvector, or one for all.
     searches: Vec<Search>,
+    /// The scales as they were when they first settled.
+    settled: Option<Vec<f64>>,
     /// Whether a run has been consulted.
     pub is_measured: bool,
 }
@@ -73,6 +75,7 @@ impl Scales {
         let search = |guess: Option<f64>| Search::new(guess.unwrap_or(typical));
         Self {
             searches: guesses.into_iter().map(search).collect(),
+            settled: None,
             is_measured: false,
         }
     }
@@ -87,6 +90,21 @@ impl Scales {
     pub fn restart(&mut self, k: usize, scale: f64) {
         let at = self.search_of(k);
         self.searches[at] = Search::new(scale);
+        self.settled = None;
+    }
+
+    /// Remembers the scales, unless they have settled before.
+    pub fn settle(&mut self) {
+        let scales = || self.searches.iter().map(|search| search.scale).collect();
+        self.settled = self.settled.take().or_else(|| Some(scales()));
+    }
+
+    /// Goes back to those. Near a vertex the outputs stand still, and the scales then climb by orders.
+    /// That helps to finish a solve, but does not suit a run from the start.
+    pub fn return_to_settled(&mut self) {
+        if let Some(settled) = &self.settled {
+            self.searches = settled.iter().copied().map(Search::new).collect();
+        }
     }
 
     fn search_of(&self, k: usize) -> usize {

@@ -20,6 +20,8 @@ use crate::simulate::sweeper::Sweeper;
 
 /// The sweeps of the first round.
 const FIRST_ROUND: usize = 3;
+/// The scales have settled once a round of this many sweeps leaves them as they are.
+const SETTLING_ROUND: usize = 12;
 /// A round of at least this many sweeps that leaves the spread as it was is a drift.
 const LONG_ROUND: usize = 24;
 /// The spread is as it was if it changed by less than this share.
@@ -151,6 +153,9 @@ impl Solver {
                 }
                 if effort.explores {
                     let change = scales.adapt(&first, latest, sweeper.operators, noise);
+                    if change == Change::None && round >= SETTLING_ROUND {
+                        scales.settle();
+                    }
                     let is_steady = (latest.spread / first.spread - 1.0).abs() < UNCHANGED;
                     let is_suspect = match change {
                         Change::None => is_steady && round >= LONG_ROUND,

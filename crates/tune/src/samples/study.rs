@@ -230,6 +230,10 @@ impl Study<'_> {
         };
         if can_model {
             self.model(&mut studied, &counted, &noises.of_operators)?;
+            if studied.is_nonsmooth {
+                self.scales.return_to_settled();
+                studied.real.ample_scales = self.ample_scales();
+            }
         } else if let Some(length) = widest {
             self.notes.push(format!(
                 "an operator on {length} coordinates is too large to model{}, so the links of a \
@@ -246,7 +250,12 @@ impl Study<'_> {
 
     /// The frames of an estimate that the solver has made.
     pub(super) fn frames(&self, estimate: &Estimate, operators: &Operators) -> Frames {
-        Frames::new(estimate, self.scales, &self.solver.metrics(), &operators.layout)
+        Frames::new(
+            estimate,
+            self.scales,
+            &self.solver.metrics(),
+            &operators.layout,
+        )
     }
 
     /// The sweeps until the calls made reach `end`. Where none count, the work is the limit.
@@ -319,7 +328,6 @@ impl Study<'_> {
         if noise_level > self.tolerance {
             noise_level *= FURTHER_MARGIN;
         }
-        let subvectors = 0..self.structure.subvectors().len();
         Case {
             sample: place,
             shifts: vec![],
@@ -328,8 +336,13 @@ impl Study<'_> {
             tolerance: self.tolerance,
             level: noise_level.max(MARGIN * error).min(MARGIN * USELESS),
             noise_level: noise_level.min(MARGIN * USELESS),
-            ample_scales: subvectors.map(|k| AMPLE * self.scales.of(k)).collect(),
+            ample_scales: self.ample_scales(),
         }
+    }
+
+    fn ample_scales(&self) -> Vec<f64> {
+        let subvectors = 0..self.structure.subvectors().len();
+        subvectors.map(|k| AMPLE * self.scales.of(k)).collect()
     }
 
     fn note_if_slow(&mut self, operators: &Operators, case: &Case) {

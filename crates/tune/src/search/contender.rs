@@ -19,6 +19,12 @@ pub const FOR_A_START: Thoroughness = Thoroughness {
     cases: 2,
     moves_relaxation: false,
 };
+const FOR_PART_OF_THE_WAY: Thoroughness = Thoroughness {
+    reach: 0,
+    resolution: 0.2,
+    cases: 4,
+    moves_relaxation: true,
+};
 /// The most runs of all the refinement.
 const MOST_RUNS: f64 = 16_000.0;
 /// A small family gains nothing from more runs than this for each of its variables.
@@ -92,14 +98,32 @@ impl Contender {
     }
 
     /// Descends for so many runs, and measures the result.
-    pub fn refine(&mut self, searcher: &mut Searcher, runs: usize, first_rate: f64) -> Result<Candidate> {
+    pub fn refine(
+        &mut self,
+        searcher: &mut Searcher,
+        runs: usize,
+        first_rate: f64,
+    ) -> Result<Candidate> {
         let longest = searcher.longest_run(&self.family.topology) as f64;
         let sweeps = self.sweeps.min(longest);
         let begin = || Descent::new(searcher, &self.family, self.variables.clone(), sweeps);
         let descent = self.descent.get_or_insert_with(begin);
         descent.refine(searcher, &mut self.family, runs, first_rate)?;
         self.variables = descent.variables.clone();
-        let candidate = self.measured(searcher)?;
+        let mut candidate = self.measured(searcher)?;
+        if let Some(descent) = self.descent.as_ref().filter(|_| searcher.pool.has_unseen_sample()) {
+            let mut line = format!("{:.0}", candidate.mean_sweeps);
+            for share in [0.75, 0.5, 0.25, 0.0] {
+                let (family, variables) = descent.part_way(searcher, &self.family, share)?;
+                let (variables, _) = rescaled(searcher, &family, &variables, &FOR_PART_OF_THE_WAY)?;
+                let other = Candidate::measured(searcher, family.parameters(&variables)?, &family.topology)?;
+                line += &format!(" {:.0}", other.mean_sweeps);
+                if other.mean_sweeps < candidate.mean_sweeps {
+                    candidate = other;
+                }
+            }
+            if super::descent::knob("D",0.0)>0.0 { eprintln!("   runs {runs} x{} {:?}: {line}", self.family.sweep_time, crate::metric::choice::Kind::of(self.family.structure())); }
+        }
         self.sweeps = candidate.mean_sweeps;
         Ok(candidate)
     }

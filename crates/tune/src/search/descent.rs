@@ -40,8 +40,8 @@ const LARGEST_BATCH: f64 = 6.0;
 pub struct Descent {
     pub variables: Variables,
     shapes: Shapes,
-    /// The logarithm of each subvector's scale at the start.
-    first_scales: Vec<f64>,
+    /// The variables at the start.
+    first: Variables,
     /// The sweeps that each problem took when it was last run.
     sweeps: Vec<f64>,
 }
@@ -51,7 +51,7 @@ impl Descent {
     pub fn new(searcher: &Searcher, family: &Family, variables: Variables, sweeps: f64) -> Self {
         Self {
             shapes: Shapes::new(family.structure(), searcher.choice),
-            first_scales: variables.values[variables.scales()].to_vec(),
+            first: variables.clone(),
             variables,
             sweeps: vec![sweeps; searcher.pool.fitted.len()],
         }
@@ -82,8 +82,14 @@ impl Descent {
                 let at = self.draw(&mut searcher.random);
                 let most = within(HEADROOM * self.sweeps[at], [SHORTEST_RUN, longest as f64]);
                 let (case, operators) = searcher.pool.fitted_case(at);
-                let (count, by_wiring) =
-                    case.slope(operators, &wiring, most, &mut tape, &mut by_metrics, searcher.clock)?;
+                let (count, by_wiring) = case.slope(
+                    operators,
+                    &wiring,
+                    most,
+                    &mut tape,
+                    &mut by_metrics,
+                    searcher.clock,
+                )?;
                 self.sweeps[at] = count.sweeps().min(longest as f64);
                 if let Some(by_wiring) = by_wiring {
                     by_weights.add(&family.topology.pull_back(&by_wiring));
@@ -95,9 +101,19 @@ impl Descent {
             if let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) {
                 let by_steepness = family.by_steepness(&self.variables, &by_weights);
                 let layout = searcher.pool.layout();
-                shape::add_through_betas(&mut by_metrics, &by_steepness, family.structure(), choice, layout)?;
+                shape::add_through_betas(
+                    &mut by_metrics,
+                    &by_steepness,
+                    family.structure(),
+                    choice,
+                    layout,
+                )?;
                 let mut step = vec![0.0; self.shapes.values.len()];
-                adam_of_metrics.step(&mut step, self.shapes.pull_back(&by_metrics)?, rate * knob("RATE", 1.0));
+                adam_of_metrics.step(
+                    &mut step,
+                    self.shapes.pull_back(&by_metrics)?,
+                    rate * knob("RATE", 1.0),
+                );
                 let mut moved = self.shapes.clone();
                 moved.advance(&step);
                 moved.pull_to_start(1.0 - rate * knob("PULL", 0.02), knob("RADIUS", 4.0))?;
@@ -116,9 +132,24 @@ impl Descent {
         Ok(())
     }
 
+    /// The family and its variables at this share of the way from the start.
+    pub fn part_way(&self, searcher: &Searcher, family: &Family, share: f64) -> Result<(Family, Variables)> {
+        let mut variables = self.variables.clone();
+        for (value, first) in variables.values.iter_mut().zip(&self.first.values) {
+            *value = first + share * (*value - first);
+        }
+        let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) else {
+            return Ok((family.clone(), variables));
+        };
+        let mut shapes = self.shapes.clone();
+        shapes.pull_to_start(share, f64::INFINITY)?;
+        let structure = choice.apply(family.structure(), shapes.metrics()?)?;
+        Ok((family.in_metrics_of(structure), variables))
+    }
+
     /// No scale's logarithm moves further than `radius` from its start.
     fn keep_in_range(&mut self, radius: f64) {
-        for (scale, first) in self.variables.values.iter_mut().zip(&self.first_scales) {
+        for (scale, first) in self.variables.values.iter_mut().zip(&self.first.values[self.first.scales()]) {
             *scale = scale.clamp(first - radius, first + radius);
         }
         let ranges = [
@@ -136,7 +167,7 @@ impl Descent {
     fn keep_links_strong(&mut self, family: &Family) {
         let variables = &mut self.variables;
         for (link, at) in family.links.iter().zip(variables.shapes()) {
-            let growth = variables.values[link.subvector] - self.first_scales[link.subvector];
+            let growth = variables.values[link.subvector] - self.first.values[link.subvector];
             variables.values[at] = variables.values[at].max(SHARE_KEPT_IF_NONSMOOTH.ln() - growth);
         }
         for at in variables.relaxations() {
@@ -164,5 +195,8 @@ impl Descent {
 }
 
 pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
+    std::env::var(name)
+        .ok()
+        .and_then(|x| x.parse().ok())
+        .unwrap_or(default)
 }

@@ -14,7 +14,7 @@ mod adam;
 mod attempt;
 mod confirm;
 mod contender;
-mod descent;
+pub mod descent;
 pub mod entry;
 mod grid;
 mod kinds;
