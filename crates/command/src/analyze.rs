@@ -22,7 +22,7 @@ pub struct Args {
     /// The step for the contraction factor [default: the stored one, or else the best]
     #[arg(long, value_name = "G", value_parser = flags::positive)]
     gamma: Option<f64>,
-    /// Strong monotonicity, for each resolvent in the spec's order or for all; asks for the contraction factor [default: the file's, or 0]
+    /// Strong monotonicity without a metric, for each resolvent in the spec's order or for all; asks for the contraction factor [default: the file's, or 0]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = flags::non_negative)]
     mu: Vec<f64>,
     /// Lipschitz constants, likewise; inf means no bound [default: the file's, or inf]

@@ -45,7 +45,7 @@ pub struct Args {
         conflicts_with = "problem"
     )]
     seed: u64,
-    /// The dimension of each subvector in the test problem
+    /// The dimension of each subvector in the test problem, unless its metric sets one
     #[arg(
         long,
         value_name = "N",

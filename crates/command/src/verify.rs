@@ -17,7 +17,7 @@ use crate::{flags, spinner};
 pub struct Args {
     /// Parameters: JSON, YAML, npz, mat, or a folder of CSV or Matrix Market files
     params: PathBuf,
-    /// Also check this spec's structure, order, betas, graph, blocks and constraints, and report its objective
+    /// Also check this spec's structure, order, metrics, betas, graph, blocks and constraints, and report its objective
     #[arg(long)]
     spec: Option<PathBuf>,
     /// How far a condition may be missed, relative to its matrices' scale [default: 1e-9]

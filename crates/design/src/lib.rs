@@ -37,7 +37,7 @@ pub use cabra_conic::Solver;
 pub use design::{Design, DesignOptions, design};
 pub use given::audit::{Audit, audit};
 pub use given::contraction::with_contraction;
-pub use given::repair::{Repair, RepairOptions, repair, repair_with};
+pub use given::repair::{Repair, RepairOptions, repair, repair_with, require_definite_metrics};
 pub use given::rescale::{Rescaled, rescale};
 pub use order::stages::Stages;
 pub use placement::place_forwards;

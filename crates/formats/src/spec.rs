@@ -257,6 +257,11 @@ impl Reader {
             metric: None,
         };
         spec = spec.with_goal(self.goal(common, "", text, folder)?)?;
+        let mut own_entries = file
+            .per_subvector
+            .iter()
+            .flat_map(|entries| entries.0.values());
+        let states_metrics = file.metric.is_some() || own_entries.any(|own| own.metric.is_some());
         let common_metric = match file.metric {
             Some(entry) => self
                 .metric_choice(entry, folder)
@@ -270,10 +275,7 @@ impl Reader {
         if curvatures.iter().any(Option::is_some) {
             spec = spec.with_curvatures(curvatures)?;
         }
-        if metrics
-            .iter()
-            .any(|choice| *choice != MetricChoice::Identity)
-        {
+        if states_metrics {
             spec = spec.with_metrics(&metrics)?;
         }
         Ok(spec.with_origin(path.map(Path::to_owned), self.files, self.notes))

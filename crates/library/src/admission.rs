@@ -128,7 +128,10 @@ fn not_valid(report: &Report) -> Error {
         "the parameters are not valid"
     };
     let error = Error::new(ErrorKind::Invalid, message);
-    report
-        .explain(error)
-        .with_help("`verify` says more, and `repair` may mend them")
+    let help = if report.failed().contains(&Condition::Metric) {
+        "a metric must be positive definite; `verify` says more"
+    } else {
+        "`verify` says more, and `repair` may mend them"
+    };
+    report.explain(error).with_help(help)
 }

@@ -1,14 +1,17 @@
 //! What a set of parameters will cost, without running it.
 
 use cabra_analyze::{Class, Contraction, contraction};
-use cabra_model::internal::{MatricesExt, ParametersExt, SparseExt};
+use cabra_model::constants::Bounds;
+use cabra_model::internal::{MatricesExt, ParametersExt, SparseExt, StructureExt};
 use cabra_model::spectrum::Extremes;
 use cabra_model::text::number;
 use cabra_model::{
-    Error, ErrorKind, Observer, OperatorClass, Parameters, Result, SparseMatrix, flow, spectrum,
+    Error, ErrorKind, Observer, OperatorClass, Parameters, Result, SparseMatrix, Structure, flow,
+    spectrum,
 };
 
 use crate::admission::{Admission, admit, safe_steps};
+use crate::report::metrics::Metrics;
 
 /// What to analyse parameters for.
 #[derive(Clone, Debug, Default)]
@@ -20,7 +23,7 @@ pub struct AnalyzeOptions {
     pub gamma: Option<f64>,
     /// The resolvents' constants of strong monotonicity: one for each, in the spec's order, or one
     /// for all. The default is the operators' own, or else 0. If any constant is given here or by an
-    /// operator, the contraction factor is found.
+    /// operator, the contraction factor is found. As in a spec, these are stated without a metric.
     pub mu: Vec<f64>,
     /// Their Lipschitz constants, likewise. The default is the operators' own, or else infinite.
     pub lipschitz: Vec<f64>,
@@ -57,6 +60,7 @@ pub struct Analysis {
     pub notes: Vec<String>,
     /// Why convergence is not guaranteed.
     pub warnings: Vec<String>,
+    pub(crate) metrics: Metrics,
     pub(crate) is_valid: bool,
     pub(crate) is_gamma_given: bool,
 }
@@ -164,8 +168,11 @@ pub fn analyze(parameters: &Parameters, options: &AnalyzeOptions) -> Result<Anal
     };
     let gamma = options.gamma.or(parameters.gamma());
     let mut notes = Vec::from_iter(admission.note("this set"));
-    let found = class(parameters, options)
-        .map(|class| contraction(parameters, alpha, gamma, &class, &options.observer));
+    let mut class = class(parameters, options);
+    if let Some(class) = &mut class {
+        notes.extend(measure_in_metrics(class, parameters.structure())?);
+    }
+    let found = class.map(|class| contraction(parameters, alpha, gamma, &class, &options.observer));
     let contraction = match found.transpose() {
         // Constants in the file are no request for the factor.
         Err(error) if error.kind() == ErrorKind::Limit && !asks_for_contraction(options) => {
@@ -200,6 +207,7 @@ pub fn analyze(parameters: &Parameters, options: &AnalyzeOptions) -> Result<Anal
         contraction,
         notes,
         warnings,
+        metrics: Metrics::of(parameters.structure()),
         is_valid: matches!(admission, Admission::Valid),
         is_gamma_given: gamma.is_some(),
     })
@@ -233,6 +241,31 @@ fn class(parameters: &Parameters, options: &AnalyzeOptions) -> Option<Class> {
         lipschitz: options.lipschitz.clone(),
         class: options.class,
     })
+}
+
+/// Converts constants that were stated without a metric, and gives a note if there were any. A list
+/// of the wrong length is left as it is, to be refused.
+fn measure_in_metrics(class: &mut Class, structure: &Structure) -> Result<Option<String>> {
+    if !structure.has_metric() || (class.mu.is_empty() && class.lipschitz.is_empty()) {
+        return Ok(None);
+    }
+    let of_subvectors = Bounds::of_each(structure.metrics(), structure.subvectors())?;
+    let listed = structure.in_spec_order();
+    let resolvents = listed.resolvents();
+    let convert = |list: &mut Vec<f64>, measure: fn(Bounds, f64) -> f64| {
+        if list.len() == 1 || list.len() == resolvents.len() {
+            let bounds = resolvents
+                .iter()
+                .map(|a| Bounds::over(&a.uses, &of_subvectors));
+            let pairs = bounds.zip(list.iter().cycle());
+            *list = pairs.map(|(own, &stated)| measure(own, stated)).collect();
+        }
+    };
+    convert(&mut class.mu, Bounds::mu);
+    convert(&mut class.lipschitz, Bounds::lipschitz);
+    Ok(Some(
+        "took the given constants as stated without a metric, and measured them in it".into(),
+    ))
 }
 
 fn spectra(parameters: &Parameters) -> Vec<Spectra> {

@@ -3,9 +3,10 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use cabra_model::internal::StructureExt;
+use cabra_model::constants::steepest;
+use cabra_model::internal::{MetricExt, StructureExt};
 use cabra_model::text::exact;
-use cabra_model::{Error, Parameters, Result, Structure};
+use cabra_model::{Error, Metric, Parameters, Result, Structure};
 use cabra_run::{Problem, Run, RunOptions};
 
 use crate::admission::{admit, safe_steps};
@@ -20,7 +21,7 @@ pub enum TestProblem {
     /// Random quadratics with a known solution, from [`Problem::seeded`].
     #[non_exhaustive]
     Seeded {
-        /// The dimension of each subvector.
+        /// The dimension of each subvector that has no metric.
         dimension: usize,
         /// The seed.
         seed: u64,
@@ -58,6 +59,7 @@ pub struct Comparison {
     pub warnings: Vec<String>,
     pub(crate) problem: TestProblem,
     pub(crate) subvectors: Vec<String>,
+    pub(crate) has_metric: bool,
 }
 
 /// Runs each named set of parameters on the same problem. An error names the set as its file.
@@ -68,13 +70,14 @@ pub fn compare(
     problem: &TestProblem,
     options: &RunOptions,
 ) -> Result<Comparison> {
-    let structure = common_structure(sets)?;
+    let structure = shared_selection(sets)?;
     let mut comparison = Comparison {
         entrants: vec![],
         notes: vec![],
         warnings: vec![],
         problem: problem.clone(),
         subvectors: structure.subvectors().to_vec(),
+        has_metric: sets.iter().any(|(_, set)| set.structure().has_metric()),
     };
     // Every set is checked before any is run, since runs may be long.
     let mut options_of_each = vec![];
@@ -85,7 +88,8 @@ pub fn compare(
         let (built, culprit) = match problem {
             TestProblem::File(file) => (file.problem(), file.path()),
             &TestProblem::Seeded { dimension, seed } => (
-                Problem::seeded(&structure, dimension, seed),
+                common_structure(structure, sets)
+                    .and_then(|common| Problem::seeded(&common, dimension, seed)),
                 Path::new(name),
             ),
         };
@@ -143,30 +147,58 @@ impl Comparison {
     }
 }
 
-/// The structure that all the sets share, with each forward step as cocoercive as any of them
-/// assumes.
-fn common_structure(sets: &[(&str, &Parameters)]) -> Result<Structure> {
+/// The first set's structure, if all the sets have its operators and subvectors.
+fn shared_selection<'a>(sets: &[(&str, &'a Parameters)]) -> Result<&'a Structure> {
     let Some(&(first_name, first)) = sets.first() else {
         return Err(Error::input("there are no parameters to compare"));
     };
-    let first = first.structure();
-    let mut forwards = first.forwards().to_vec();
     for (name, parameters) in sets {
-        let structure = parameters.structure();
-        if !structure.same_selection(first) {
+        if !parameters.structure().same_selection(first.structure()) {
             return Err(Error::input(format!(
                 "{first_name} and {name} cannot run one problem: their operators or subvectors \
                  differ"
             ))
             .with_help("run them one at a time"));
         }
-        for (step, other) in forwards.iter_mut().zip(structure.forwards()) {
-            step.beta = step.beta.max(other.beta);
+    }
+    Ok(first.structure())
+}
+
+/// The structure for a test problem that suits all the sets. Each subvector has the first metric
+/// that a set gives it, and each forward step is as cocoercive as any set assumes.
+fn common_structure(first: &Structure, sets: &[(&str, &Parameters)]) -> Result<Structure> {
+    let structures = || sets.iter().map(|(_, parameters)| parameters.structure());
+    let subvectors = 0..first.subvectors().len();
+    let first_metric = |k: usize| structures().find_map(|own| own.metric(k)).cloned();
+    let metrics: Vec<Option<Metric>> = subvectors.map(first_metric).collect();
+    let mut common = first.clone();
+    let (_, forwards) = common.operators_mut();
+    forwards.iter_mut().for_each(|step| step.beta = 0.0);
+    for structure in structures() {
+        let pairs = metrics.iter().zip(structure.metrics());
+        let ratios: Vec<f64> = pairs
+            .map(|(common, own)| largest_ratio(common.as_ref(), own.as_ref()).unwrap_or(1.0))
+            .collect();
+        for (step, own) in forwards.iter_mut().zip(structure.forwards()) {
+            let ratio = own.uses.iter().map(|&k| ratios[k]).fold(0.0, f64::max);
+            step.beta = step.beta.max(own.beta * ratio);
         }
     }
-    Structure::new(
-        first.subvectors().to_vec(),
-        first.resolvents().to_vec(),
-        forwards,
-    )
+    common.with_metrics(metrics)
+}
+
+/// The least r with `common` ⪯ r `own`. There is none to apply if they are equal, or if they do not
+/// fit each other, which the run then refuses.
+fn largest_ratio(common: Option<&Metric>, own: Option<&Metric>) -> Option<f64> {
+    let common = common?;
+    let Some(own) = own else {
+        return Some(common.extremes()?.1);
+    };
+    if own == common || own.dimension() != common.dimension() {
+        return None;
+    }
+    match (common.as_diagonal(), own.as_diagonal()) {
+        (Some(common), Some(own)) => common.iter().zip(own).map(|(a, b)| a / b).reduce(f64::max),
+        _ => Some(steepest(&common.to_matrix(), own)?.0),
+    }
 }

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use cabra_formats::{ExportOptions, Format};
-use cabra_model::internal::SpecExt;
-use cabra_model::{Error, Matrices, Matrix, Parameters, Result, Spec};
+use cabra_model::internal::{SpecExt, StructureExt};
+use cabra_model::{Error, Matrices, Matrix, Metric, Parameters, Result, Spec, text};
 use cabra_verify::{Condition, VerifyOptions, verify_without_margins};
 
 /// More decimals than these say nothing about a double of ordinary size.
@@ -65,6 +65,15 @@ pub fn export_sdpa(spec: &Spec, subvector: Option<usize>, path: impl AsRef<Path>
     cabra_formats::write_file(path.as_ref(), text.as_bytes())
 }
 
+/// A metric as LaTeX prints it: each entry has its leading digit, and `decimals` more.
+fn as_printed(metric: &Metric, decimals: usize) -> Result<Metric> {
+    let round = |entry: f64| text::rounded(entry, decimals + 1).parse().unwrap_or(entry);
+    match metric.as_diagonal() {
+        Some(diagonal) => Metric::diagonal(diagonal.iter().copied().map(round).collect()),
+        None => Metric::full(metric.to_matrix().map(round)),
+    }
+}
+
 /// A sentence for matrices that are not valid as LaTeX prints them.
 fn rounding_caveat(
     parameters: &Parameters,
@@ -90,7 +99,17 @@ fn rounding_caveat(
             round(x.q()),
         )?);
     }
-    let rounded = Parameters::new(parameters.structure().clone(), matrices)?;
+    let structure = parameters.structure();
+    let metrics = structure.metrics().iter();
+    let metrics = metrics.map(|own| {
+        own.as_ref()
+            .map(|own| as_printed(own, decimals))
+            .transpose()
+    });
+    let structure = structure
+        .clone()
+        .with_metrics(metrics.collect::<Result<_>>()?)?;
+    let rounded = Parameters::new(structure, matrices)?;
     let failed = verify_without_margins(&rounded, &VerifyOptions::default())?.failed();
     if failed.is_empty() {
         return Ok(None);

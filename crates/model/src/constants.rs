@@ -119,9 +119,25 @@ pub fn steepest(curvature: &Matrix, metric: &Metric) -> Option<(f64, Vec<f64>)> 
     Some((*values.last()?, direction.as_slice().to_vec()))
 }
 
+/// The least eigenvalue of a positive definite metric.
+///
+/// It is found from P⁻¹, and so is accurate in whatever units the coordinates are.
+pub fn least_eigenvalue(metric: &Metric) -> Option<f64> {
+    if metric.as_diagonal().is_some() {
+        return Some(metric.extremes()?.0).filter(|&least| least > 0.0);
+    }
+    let order = metric.dimension();
+    Some(steepest(&Matrix::identity(order, order), metric)?.0.recip())
+}
+
+/// The largest eigenvalue of a positive definite metric, over its least.
+pub fn condition_number(metric: &Metric) -> Option<f64> {
+    Some(metric.extremes()?.1 / least_eigenvalue(metric)?)
+}
+
 /// Bounds on the eigenvalues of some subvectors' metrics.
 #[derive(Clone, Copy)]
-pub(crate) struct Bounds {
+pub struct Bounds {
     lower: f64,
     upper: f64,
     /// The share by which they were moved to the safe side.
@@ -129,13 +145,43 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    pub const OF_IDENTITY: Self = Self {
+    const OF_IDENTITY: Self = Self {
         lower: 1.0,
         upper: 1.0,
         margin: 0.0,
     };
 
-    pub fn of(metric: &Metric) -> Result<Self> {
+    /// Those of each subvector, from its metric and its name.
+    pub fn of_each(metrics: &[Option<Metric>], names: &[String]) -> Result<Vec<Self>> {
+        let mut all: Vec<Self> = vec![];
+        for (k, (metric, name)) in metrics.iter().zip(names).enumerate() {
+            let own = match metric {
+                None => Ok(Self::OF_IDENTITY),
+                Some(_) if k > 0 && metrics[k - 1] == *metric => Ok(all[k - 1]),
+                Some(metric) => Self::of(metric),
+            };
+            all.push(own.map_err(|error| error.at(format!("the metric of {name}")))?);
+        }
+        Ok(all)
+    }
+
+    /// Those of an operator that `uses` these subvectors, from the bounds of `each` subvector.
+    pub fn over(uses: &[usize], each: &[Self]) -> Self {
+        let own = uses.iter().map(|&k| each[k]);
+        own.reduce(Self::with).unwrap_or(Self::OF_IDENTITY)
+    }
+
+    /// A constant of strong monotonicity, from one that was stated without a metric.
+    pub fn mu(self, stated: f64) -> f64 {
+        stated / self.upper
+    }
+
+    /// A Lipschitz constant, likewise.
+    pub fn lipschitz(self, stated: f64) -> f64 {
+        stated / self.lower
+    }
+
+    fn of(metric: &Metric) -> Result<Self> {
         metric.require_positive_definite()?;
         let Some(matrix) = metric.as_full() else {
             let (least, largest) = extremes(metric)?;
@@ -149,10 +195,7 @@ impl Bounds {
             return Err(Error::input("the metric is too near to singular")
                 .with_help("add a small multiple of its diagonal to it"));
         }
-        // Unlike P's own least eigenvalue, this is accurate in whatever units the coordinates are.
-        let order = matrix.nrows();
-        let of_inverse = steepest(&Matrix::identity(order, order), metric);
-        let least = of_inverse.ok_or_else(no_eigenvalues)?.0.recip();
+        let least = least_eigenvalue(metric).ok_or_else(no_eigenvalues)?;
         Ok(Self::around(least, extremes(metric)?.1, margin))
     }
 
@@ -165,7 +208,7 @@ impl Bounds {
     }
 
     /// The bounds for both together.
-    pub fn with(self, other: Self) -> Self {
+    fn with(self, other: Self) -> Self {
         Self {
             lower: self.lower.min(other.lower),
             upper: self.upper.max(other.upper),
@@ -175,8 +218,8 @@ impl Bounds {
 
     /// Sets a resolvent's constants from those that were stated without a metric.
     pub fn measure_resolvent(self, stated: &Resolvent, resolvent: &mut Resolvent) {
-        resolvent.mu = stated.mu.map(|mu| mu / self.upper);
-        resolvent.lipschitz = stated.lipschitz.map(|bound| bound / self.lower);
+        resolvent.mu = stated.mu.map(|mu| self.mu(mu));
+        resolvent.lipschitz = stated.lipschitz.map(|bound| self.lipschitz(bound));
     }
 
     /// Does that for a forward step. `metrics` are those of its subvectors.
@@ -196,7 +239,7 @@ impl Bounds {
             let margin = self.margin.max(margin_of(metric.dimension(), 1.0));
             step.beta = step.beta.max((1.0 - margin) / largest);
         }
-        step.mu = stated.mu.map(|mu| mu / self.upper);
+        step.mu = stated.mu.map(|mu| self.mu(mu));
         Ok(())
     }
 }

@@ -22,6 +22,8 @@ pub struct Spec {
     stated: Option<Structure>,
     /// One for each subvector.
     metrics: Vec<MetricChoice>,
+    /// Whether those were stated, and are not merely the default.
+    states_metrics: bool,
     /// One for each forward step.
     curvatures: Vec<Option<Curvature>>,
     block_of: Option<Vec<usize>>,
@@ -40,6 +42,7 @@ impl Spec {
         let metrics = structure.metrics().iter().map(choice);
         Self {
             metrics: metrics.map(Option::unwrap_or_default).collect(),
+            states_metrics: structure.has_metric(),
             curvatures: vec![None; structure.forwards().len()],
             stated: None,
             structure,
@@ -114,6 +117,7 @@ impl Spec {
             return Err(Error::input(message).at("metric").with_help(mend));
         }
         self.metrics = choices.iter().cycle().take(p).cloned().collect();
+        self.states_metrics = true;
         self.measured_again()
     }
 
@@ -219,6 +223,9 @@ pub trait SpecExt {
     /// The operators with their constants as they were stated, before any metric or curvature.
     fn stated(&self) -> &Structure;
 
+    /// Whether it says anything of metrics, if only `identity`.
+    fn states_metrics(&self) -> bool;
+
     /// Whether tuning is to choose some subvector's metric.
     fn has_open_metric(&self) -> bool;
 
@@ -232,21 +239,18 @@ impl SpecExt for Spec {
         self.stated.as_ref().unwrap_or(&self.structure)
     }
 
+    fn states_metrics(&self) -> bool {
+        self.states_metrics
+    }
+
     fn has_open_metric(&self) -> bool {
         self.metrics.iter().any(MetricChoice::is_open)
     }
 
     fn in_metrics(&self, structure: &Structure, metrics: Vec<Option<Metric>>) -> Result<Structure> {
         let stated = self.stated();
-        let mut bounds = vec![];
-        for (metric, name) in metrics.iter().zip(stated.subvectors()) {
-            let own = metric.as_ref().map_or(Ok(Bounds::OF_IDENTITY), Bounds::of);
-            bounds.push(own.map_err(|error| error.at(format!("the metric of {name}")))?);
-        }
-        let bounds_of = |uses: &[usize]| {
-            let each = uses.iter().map(|&k| bounds[k]);
-            each.reduce(Bounds::with).unwrap_or(Bounds::OF_IDENTITY)
-        };
+        let bounds = Bounds::of_each(&metrics, stated.subvectors())?;
+        let bounds_of = |uses: &[usize]| Bounds::over(uses, &bounds);
         let row_of = crate::order::inverse(&stated.order());
         let mut measured = structure.clone();
         let (resolvents, forwards) = measured.operators_mut();

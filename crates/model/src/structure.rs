@@ -252,6 +252,8 @@ pub trait StructureExt: Sized {
     fn cutoff_range(&self, j: usize) -> RangeInclusive<usize>;
     /// One dimension for each subvector, from one for each or one for all. They must fit the metrics.
     fn dimensions(&self, given: &[usize]) -> Result<Vec<usize>>;
+    /// For each subvector, the dimension of its metric, or else the `given` one.
+    fn dimensions_or(&self, given: usize) -> Vec<usize>;
     /// Whether both have the same operators on the same subvectors, whatever they are called.
     fn same_selection(&self, other: &Self) -> bool;
     /// The same operators, with the resolvents evaluated in the order of `rows`, which is a
@@ -361,6 +363,11 @@ impl StructureExt for Structure {
         let coordinates = (0..p).map(coordinates_of).fold(0, usize::saturating_add);
         limits::COORDINATES.check(coordinates)?;
         Ok(dimensions)
+    }
+
+    fn dimensions_or(&self, given: usize) -> Vec<usize> {
+        let of = |own: &Option<Metric>| own.as_ref().map_or(given, Metric::dimension);
+        self.metrics.iter().map(of).collect()
     }
 
     fn same_selection(&self, other: &Self) -> bool {

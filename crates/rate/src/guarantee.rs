@@ -55,13 +55,18 @@ pub fn audit(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
     Ok(audit)
 }
 
-/// The structure has the spec's operators, in any order.
+/// The structure has the spec's operators, in any order. The result keeps its metrics.
 fn with_constants_of(spec: &Spec, structure: &Structure) -> Result<Structure> {
-    let listed = spec.structure().in_spec_order();
+    let metrics = structure.metrics().to_vec();
+    let listed = if spec.structure().metrics() == metrics {
+        spec.structure().in_spec_order()
+    } else {
+        spec.in_metrics(&spec.structure().in_spec_order(), metrics.clone())?
+    };
     let resolvents = listed.reordered(&structure.order()).resolvents().to_vec();
     let mut forwards = listed.forwards().to_vec();
     for (step, own) in forwards.iter_mut().zip(structure.forwards()) {
         step.cutoff = own.cutoff;
     }
-    Structure::new(listed.subvectors().to_vec(), resolvents, forwards)
+    Structure::new(listed.subvectors().to_vec(), resolvents, forwards)?.with_metrics(metrics)
 }

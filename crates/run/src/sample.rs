@@ -1,15 +1,18 @@
 //! A seeded test problem for any structure, whose solution comes from conjugate gradients and not
 //! from CABRA.
+//!
+//! With a metric P = F F', the problem is drawn and solved in the variables F'x, in which the metric
+//! is the identity.
 
 use std::ops::Range;
 
-use cabra_model::internal::StructureExt;
+use cabra_model::internal::{Block, MetricExt, StructureExt};
 use cabra_model::vectors::{add_multiple, dot};
-use cabra_model::{Error, Result, Structure};
+use cabra_model::{Error, Matrix, Metric, Result, Structure};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::problem::{ForwardOperator, Problem, ResolventOperator};
+use crate::problem::{Accepts, ForwardOperator, Problem, ResolventOperator};
 
 /// The entries of d, as shares of the curvature.
 const DIAGONAL: Range<f64> = 0.1..0.5;
@@ -61,12 +64,7 @@ impl ForwardOperator for Coupled {
     }
 
     fn prepare(&mut self, dimension: usize) -> Result<()> {
-        if dimension != self.d.len() {
-            return Err(Error::input(
-                "the test problem was made for another structure",
-            ));
-        }
-        Ok(())
+        check_dimension(dimension, self.d.len())
     }
 
     fn evaluate(&mut self, input: &[f64], output: &mut [f64]) {
@@ -101,18 +99,178 @@ impl ResolventOperator for Coupled {
     }
 }
 
+fn check_dimension(asked: usize, own: usize) -> Result<()> {
+    if asked != own {
+        return Err(Error::input(
+            "the test problem was made for another structure",
+        ));
+    }
+    Ok(())
+}
+
+/// The F with F F' = P, for a metric P.
+enum Root {
+    Diagonal(Vec<f64>),
+    Lower(Matrix),
+}
+
+impl Root {
+    fn of(metric: &Metric) -> Result<Self> {
+        metric.require_positive_definite()?;
+        Ok(match metric.as_diagonal() {
+            Some(entries) => Self::Diagonal(entries.iter().map(|entry| entry.sqrt()).collect()),
+            None => Self::Lower(metric.factor().unwrap_or_default()),
+        })
+    }
+
+    /// F x.
+    fn times(&self, x: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Diagonal(roots) => roots.iter().zip(x).map(|(root, x)| root * x).collect(),
+            Self::Lower(factor) => (factor * Matrix::from_column_slice(x.len(), 1, x))
+                .data
+                .into(),
+        }
+    }
+
+    /// F diag(d) F'.
+    fn around(&self, d: &[f64]) -> Result<Metric> {
+        match self {
+            Self::Diagonal(_) => Metric::diagonal(self.times(&self.times(d))),
+            Self::Lower(factor) => {
+                let scaled = factor.map_with_location(|_, c, entry| entry * d[c]);
+                Metric::symmetrized(&(scaled * factor.transpose()))
+            }
+        }
+    }
+
+    /// The x with F'x = y.
+    fn unknown(&self, y: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Diagonal(roots) => y.iter().zip(roots).map(|(y, root)| y / root).collect(),
+            Self::Lower(factor) => {
+                let mut x = Matrix::from_column_slice(y.len(), 1, y);
+                factor.tr_solve_lower_triangular_unchecked_mut(&mut x);
+                x.data.into()
+            }
+        }
+    }
+}
+
+/// x → F A(F'x) for a [`Coupled`] A, which is (S + u u') x - h with a positive definite S.
+///
+/// Its constants in the metric F F' are those that A has without one.
+struct Transformed {
+    s: Metric,
+    u: Vec<f64>,
+    h: Vec<f64>,
+    prepared: Option<Prepared>,
+}
+
+/// What every resolvent in one metric M needs.
+struct Prepared {
+    metric: Metric,
+    /// E = S + M.
+    sum: Metric,
+    /// E⁻¹u / (1 + u'E⁻¹u).
+    correction: Vec<f64>,
+}
+
+impl Transformed {
+    fn new(operator: &Coupled, root: &Root) -> Result<Self> {
+        Ok(Self {
+            s: root.around(&operator.d)?,
+            u: root.times(&operator.u),
+            h: root.times(&operator.h),
+            prepared: None,
+        })
+    }
+}
+
+impl ForwardOperator for Transformed {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
+    fn prepare(&mut self, dimension: usize) -> Result<()> {
+        check_dimension(dimension, self.h.len())
+    }
+
+    fn evaluate(&mut self, input: &[f64], output: &mut [f64]) {
+        self.s.multiply(input, output);
+        add_multiple(output, dot(&self.u, input), &self.u);
+        add_multiple(output, -1.0, &self.h);
+    }
+}
+
+impl ResolventOperator for Transformed {
+    fn is_built_in(&self) -> bool {
+        true
+    }
+
+    fn accepts(&self) -> Accepts {
+        Accepts::AnyMetric
+    }
+
+    fn prepare(&mut self, metric: &[f64]) -> Result<()> {
+        self.prepare_in_metric(&Metric::diagonal(metric.to_vec())?)
+    }
+
+    fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
+        check_dimension(metric.dimension(), self.h.len())?;
+        let sum = match (self.s.as_diagonal(), metric.as_diagonal()) {
+            (Some(s), Some(m)) => Metric::diagonal(s.iter().zip(m).map(|(s, m)| s + m).collect())?,
+            _ => Metric::full(self.s.to_matrix() + metric.to_matrix())?,
+        };
+        let mut correction = self.u.clone();
+        sum.divide(&mut correction);
+        let divisor = 1.0 + dot(&self.u, &correction);
+        correction.iter_mut().for_each(|entry| *entry /= divisor);
+        self.prepared = Some(Prepared {
+            metric: metric.clone(),
+            sum,
+            correction,
+        });
+        Ok(())
+    }
+
+    /// As that of [`Coupled`], in the metric that was prepared.
+    fn resolve(&mut self, _metric: &[f64], point: &mut [f64]) {
+        let Some(prepared) = &self.prepared else {
+            return point.fill(f64::NAN);
+        };
+        let given = point.to_vec();
+        prepared.metric.multiply(&given, point);
+        add_multiple(point, 1.0, &self.h);
+        prepared.sum.divide(point);
+        add_multiple(point, -dot(&self.u, point), &prepared.correction);
+    }
+
+    fn resolve_in_metric(&mut self, _metric: &Metric, point: &mut [f64]) -> Result<()> {
+        self.try_resolve(&[], point)
+    }
+}
+
 /// An operator, with the coordinates of the whole unknown that it acts on.
 struct Term {
+    uses: Vec<usize>,
     coordinates: Vec<usize>,
     operator: Coupled,
 }
 
 impl Term {
-    fn random(random: &mut ChaCha8Rng, uses: &[usize], dimension: usize, curvature: f64) -> Self {
-        let of_subvector = |k: &usize| k * dimension..(k + 1) * dimension;
+    /// `spans` has each subvector's coordinates.
+    fn random(
+        random: &mut ChaCha8Rng,
+        uses: &[usize],
+        spans: &[Range<usize>],
+        curvature: f64,
+    ) -> Self {
+        let coordinates: Vec<usize> = uses.iter().flat_map(|&k| spans[k].clone()).collect();
         Self {
-            coordinates: uses.iter().flat_map(of_subvector).collect(),
-            operator: Coupled::random(random, uses.len() * dimension, curvature),
+            uses: uses.to_vec(),
+            operator: Coupled::random(random, coordinates.len(), curvature),
+            coordinates,
         }
     }
 
@@ -125,30 +283,65 @@ impl Term {
 
 impl Problem {
     /// Random strongly convex quadratics with this structure and its betas, and a known solution.
+    ///
+    /// A subvector with a metric takes that one's dimension, and the betas hold in it.
     pub fn seeded(structure: &Structure, dimension: usize, seed: u64) -> Result<Self> {
         let structure = &structure.in_spec_order();
-        let p = structure.dimensions(&[dimension])?.len();
+        let dimensions = structure.dimensions(&structure.dimensions_or(dimension))?;
+        let mut spans = vec![];
+        let mut length = 0;
+        for dimension in &dimensions {
+            spans.push(length..length + dimension);
+            length += dimension;
+        }
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let curvature = typical_curvature(structure);
         let mut terms = vec![];
         for resolvent in structure.resolvents() {
-            terms.push(Term::random(random, &resolvent.uses, dimension, curvature));
+            terms.push(Term::random(random, &resolvent.uses, &spans, curvature));
         }
         for step in structure.forwards() {
-            terms.push(Term::random(random, &step.uses, dimension, 1.0 / step.beta));
+            terms.push(Term::random(random, &step.uses, &spans, 1.0 / step.beta));
         }
 
-        let solution = solve(&terms, p * dimension);
-        let mut problem = Self::new(&[dimension]);
-        problem.solution = Some(solution.chunks(dimension).map(<[f64]>::to_vec).collect());
+        let whole = solve(&terms, length);
+        let mut solution = vec![];
+        for (k, span) in spans.into_iter().enumerate() {
+            solution.push(match structure.metric(k) {
+                Some(metric) => Root::of(metric)?.unknown(&whole[span]),
+                None => whole[span].to_vec(),
+            });
+        }
+        let mut problem = Self::new(&dimensions);
+        problem.solution = Some(solution);
         for (position, term) in terms.into_iter().enumerate() {
-            if position < structure.resolvents().len() {
-                problem.add_resolvent(term.operator);
-            } else {
-                problem.add_forward(term.operator);
+            let is_resolvent = position < structure.resolvents().len();
+            if term.uses.iter().all(|&k| structure.metric(k).is_none()) {
+                problem.add_either(is_resolvent, term.operator);
+                continue;
             }
+            let block = |&k: &usize| Block {
+                weight: 1.0,
+                metric: structure.metric(k).cloned(),
+                dimension: dimensions[k],
+            };
+            let blocks: Vec<Block> = term.uses.iter().map(block).collect();
+            let root = Root::of(&Metric::joined(&blocks)?)?;
+            problem.add_either(is_resolvent, Transformed::new(&term.operator, &root)?);
         }
         Ok(problem)
+    }
+
+    fn add_either(
+        &mut self,
+        is_resolvent: bool,
+        operator: impl ResolventOperator + ForwardOperator + 'static,
+    ) {
+        if is_resolvent {
+            self.add_resolvent(operator);
+        } else {
+            self.add_forward(operator);
+        }
     }
 }
 

@@ -28,6 +28,11 @@ pub enum Condition {
     Pattern,
     /// Alpha and gamma lie in the proven range.
     Step,
+    /// A subvector's metric is positive definite. Only parameters with a metric have this check.
+    Metric,
+    /// A forward step's beta holds in the metric, given the spec's curvature or beta. Only a check
+    /// against a spec has it, for a step with a metric or a curvature.
+    Beta,
 }
 
 impl Condition {
@@ -56,6 +61,8 @@ impl Condition {
             Self::Factor => ("factor", "M'M = W, M 1 = 0"),
             Self::Pattern => ("pattern", "keeps to graph and spec"),
             Self::Step => ("step", "0 < gamma < limit"),
+            Self::Metric => ("metric", "lambda_min(P) > 0"),
+            Self::Beta => ("beta", "P >> beta C"),
         }
     }
 }

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use crate::check::{Check, Status};
 use crate::cutoffs::check_cutoffs;
+use crate::metrics::check_metrics;
 use crate::options::VerifyOptions;
 use crate::subject::Subject;
 use crate::{pattern, spectral, sums};
@@ -33,6 +34,7 @@ pub fn check_matrices(parameters: &Parameters, options: &VerifyOptions) -> Resul
         }
     }
 
+    checks.extend(check_metrics(parameters.structure(), options)?);
     checks.extend(check_cutoffs(parameters, options.tolerance_in_force()));
     if parameters.structure().network().is_some() {
         checks.push(pattern::check_own_graph(parameters, options));

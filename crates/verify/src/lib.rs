@@ -1,10 +1,12 @@
 //! CABRA's convergence conditions, judged from the matrices alone. This crate shares no numerics
 //! with a solver.
 
+mod betas;
 mod check;
 mod cutoffs;
 mod exact;
 mod examine;
+mod metrics;
 mod mixing;
 mod options;
 mod pattern;
@@ -17,9 +19,11 @@ mod sums;
 mod verdict;
 mod witness;
 
+pub use betas::check_beta;
 pub use check::{Check, Condition, Status};
 pub use cutoffs::check_cutoffs;
 pub use exact::{Effort, prove};
+pub use metrics::check_metrics;
 pub use mixing::is_mixing_matrix;
 pub use options::{DEFAULT_TOLERANCE, VerifyOptions};
 pub use pattern::check_pattern;

@@ -97,12 +97,20 @@ pub fn main_operators(subject: &Subject, vector: Option<Vec<f64>>) -> String {
         let mean = vector.iter().sum::<f64>() / vector.len() as f64;
         vector.iter_mut().for_each(|entry| *entry -= mean);
     }
+    let describe = |(s, share): (usize, f64)| format!("{} ({share:+.2})", subject.resolvents[s]);
+    format!(
+        ", carried by {}",
+        list(main_entries(&vector).into_iter().map(describe))
+    )
+}
+
+/// The positions and values of a vector's largest entries, at unit length and by falling size.
+pub fn main_entries(vector: &[f64]) -> Vec<(usize, f64)> {
     let length = vector.iter().fold(0.0, |length: f64, &x| length.hypot(x));
     let floor = NAMED_SHARE * vector.iter().fold(0.0, |most, x| x.abs().max(most));
     let mut rows: Vec<usize> = (0..vector.len())
         .filter(|&s| vector[s].abs() >= floor)
         .collect();
     rows.sort_by(|&a, &b| vector[b].abs().total_cmp(&vector[a].abs()));
-    let describe = |&s: &usize| format!("{} ({:+.2})", subject.resolvents[s], vector[s] / length);
-    format!(", carried by {}", list(rows.iter().map(describe)))
+    rows.into_iter().map(|s| (s, vector[s] / length)).collect()
 }

@@ -7,9 +7,9 @@ use cabra_model::internal::{
 };
 use cabra_model::{Matrices, Parameters, Result, Spec, Structure, text};
 use cabra_verify::internal::{CheckExt, ReportExt};
-use cabra_verify::{Check, Condition, Report, VerifyOptions, check_pattern, verify};
+use cabra_verify::{Check, Condition, Report, VerifyOptions, check_beta, check_pattern, verify};
 
-use crate::given::order_faults;
+use crate::given::{metric_faults, order_faults};
 use crate::limits::too_large_for;
 use crate::spectrum::Connectivity;
 use crate::tasks::plan::Plan;
@@ -28,8 +28,8 @@ pub struct Audit {
     pub objectives: Vec<f64>,
 }
 
-/// Verifies parameters, and checks their structure, betas, graph, blocks and constraints against a
-/// spec.
+/// Verifies parameters, and checks their structure, metrics, betas, graph, blocks and constraints
+/// against a spec.
 ///
 /// Resolvents are matched by their position in the spec. They may be evaluated in another order,
 /// unless the spec states [`Order::Given`](cabra_model::Order::Given), or one leaves its block or
@@ -70,7 +70,8 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
     let blocks: Option<Vec<usize>> = spec
         .block_of()
         .map(|block_of| rows.iter().map(|&row| block_of[row]).collect());
-    let mut checks = beta_faults(given, spec.structure(), tolerance);
+    let mut checks = metric_faults(given, spec, tolerance);
+    checks.extend(beta_checks(given, spec, options, tolerance)?);
     for found in order_faults::find(spec, &rows) {
         checks.push(fault(None, found.witness, found.mend));
     }
@@ -108,10 +109,34 @@ fn fault(k: Option<usize>, witness: String, mend: &str) -> Check {
     Check::holds(Condition::Pattern, k, None).fails(witness, mend)
 }
 
-fn beta_faults(given: &Structure, asked: &Structure, tolerance: f64) -> Vec<Check> {
+fn metric_faults(given: &Structure, spec: &Spec, tolerance: f64) -> Vec<Check> {
     let mut faults = vec![];
-    for (own, asked) in given.forwards().iter().zip(asked.forwards()) {
-        if (own.beta - asked.beta).abs() > tolerance * asked.beta {
+    for (k, name) in given.subvectors().iter().enumerate() {
+        if let Some(found) = metric_faults::find(spec, k, given.metric(k), tolerance) {
+            let mend = "design or tune it again from this spec, or make the spec's `metric` agree";
+            faults.push(fault(Some(k), format!("{name} {found}"), mend));
+        }
+    }
+    faults
+}
+
+/// A beta must be the spec's. One that comes of a metric or a curvature was rounded down, and so
+/// need only hold.
+fn beta_checks(
+    given: &Structure,
+    spec: &Spec,
+    options: &VerifyOptions,
+    tolerance: f64,
+) -> Result<Vec<Check>> {
+    let stated = spec.stated();
+    // A spec that was built on a structure with a metric knows its betas only in that metric.
+    let knows_plain_betas = !stated.has_metric();
+    let mut checks = vec![];
+    for (j, (own, asked)) in given.forwards().iter().zip(stated.forwards()).enumerate() {
+        let has_metric = own.uses.iter().any(|&k| given.metric(k).is_some());
+        if knows_plain_betas && (has_metric || spec.curvature(j).is_some()) {
+            checks.push(check_beta(given, spec, j, options)?);
+        } else if (own.beta - asked.beta).abs() > tolerance * asked.beta {
             let witness = format!(
                 "{} has beta {}, but the spec says {}",
                 own.name,
@@ -119,10 +144,10 @@ fn beta_faults(given: &Structure, asked: &Structure, tolerance: f64) -> Vec<Chec
                 text::exact(asked.beta)
             );
             let mend = "give it the spec's beta, and verify again";
-            faults.push(fault(None, witness, mend));
+            checks.push(fault(None, witness, mend));
         }
     }
-    faults
+    Ok(checks)
 }
 
 fn constraint_faults(k: usize, task: &Task, x: &Matrices, allowed_miss: f64) -> Result<Vec<Check>> {

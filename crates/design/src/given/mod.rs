@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod contraction;
+mod metric_faults;
 pub mod order_faults;
 pub mod repair;
 pub mod rescale;

@@ -8,7 +8,7 @@ use cabra_model::{
     Allowed, Error, Matrices, Observer, Parameters, Pattern, Result, SparseMatrix, Stage,
     Structure, components, spectrum, text,
 };
-use cabra_verify::{DEFAULT_TOLERANCE, Effort, check_cutoffs, prove};
+use cabra_verify::{DEFAULT_TOLERANCE, Effort, VerifyOptions, check_cutoffs, check_metrics, prove};
 
 use crate::errors::from_conic;
 use crate::expr::{AffineMatrices, constant};
@@ -60,8 +60,8 @@ pub struct RepairOptions {
 /// Finds the nearest exactly valid parameters in the Frobenius norm. Zeros stay zero, and a W that
 /// equals Z stays equal to it. Matrices that are exactly valid are left alone.
 ///
-/// The order and the operators' constants are kept. So are stored steps, if they lie in the proven
-/// range of the result.
+/// The order, the metrics and the operators' constants are kept. So are stored steps, if they lie in
+/// the proven range of the result.
 ///
 /// A set that is too large for an SDP is mended only if its faults are rounding errors.
 pub fn repair(parameters: &Parameters) -> Result<Repair> {
@@ -81,6 +81,7 @@ pub fn repair_with(parameters: &Parameters, options: &RepairOptions) -> Result<R
 }
 
 fn repair_all(parameters: &Parameters, observer: &Observer) -> Result<Repair> {
+    require_definite_metrics(parameters.structure(), observer)?;
     let structure = with_cutoffs_stated(parameters)?;
     let watch = Watch::new(observer, Stage::Repair, parameters.matrices().len());
     let mut solver = WatchedSolver::new(Solver::Auto, watch);
@@ -114,6 +115,22 @@ fn repair_all(parameters: &Parameters, observer: &Observer) -> Result<Repair> {
         largest_change,
         changed,
     })
+}
+
+/// Refuses a metric that is not proved positive definite, which no choice of matrices makes up for.
+pub fn require_definite_metrics(structure: &Structure, observer: &Observer) -> Result<()> {
+    let mut options = VerifyOptions::default();
+    options.observer = observer.clone();
+    for check in check_metrics(structure, &options)? {
+        if let (Some(k), Some(witness), Some(mend)) = (check.subvector, check.witness, check.mend) {
+            let name = &structure.subvectors()[k];
+            let message = format!("no matrices are valid with the metric of {name}");
+            return Err(Error::infeasible(message)
+                .with_detail(witness)
+                .with_help(mend));
+        }
+    }
+    Ok(())
 }
 
 /// The structure with a cutoff for every forward step: its own, or the one that its entries imply.

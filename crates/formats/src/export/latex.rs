@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use cabra_model::internal::StructureExt;
-use cabra_model::{Matrix, Parameters, text};
+use cabra_model::{Matrix, Metric, Parameters, text};
 
 use super::derived::Derived;
 use super::document;
@@ -20,6 +20,12 @@ const NAME: f64 = 45.0;
 const RANGES: f64 = 60.0;
 /// The most columns that amsmath allows unless it is told otherwise.
 const AMSMATH_COLUMNS: usize = 10;
+
+/// How a metric changes the iteration.
+const IN_METRIC: &str = "A subvector with a metric $P$ has the inner product $x^\\top P y$, in which \
+    $\\beta$ is measured. Resolvent $i$ minimises \
+    $f_i(x) + \\frac{D_i}{2\\alpha} (x - y_i)^\\top P (x - y_i)$, where \
+    $D_i y_i = v_i + 2 \\sum_d L_{id} x_d - \\alpha \\sum_j Q_{ij} P^{-1} b_j$";
 
 /// A size of type, with the widths of Computer Modern in points.
 struct Size {
@@ -104,6 +110,16 @@ fn entry(x: f64, decimals: usize) -> String {
     }
 }
 
+/// An entry of a metric, whose coordinates may be in any units. So it keeps its leading digit, and
+/// `decimals` more.
+fn metric_entry(x: f64, decimals: usize) -> String {
+    let text = text::rounded(x, decimals + 1);
+    match text.split_once('e') {
+        Some((mantissa, exponent)) => format!("{mantissa}\\cdot10^{{{exponent}}}"),
+        None => text,
+    }
+}
+
 /// Writes some rows of the columns as one displayed formula.
 fn display(out: &mut String, name: &str, columns: &[Vec<String>], rows: Range<usize>, size: &Size) {
     let line = |row: usize| {
@@ -122,10 +138,10 @@ fn display(out: &mut String, name: &str, columns: &[Vec<String>], rows: Range<us
 }
 
 /// A matrix in normal type if that fits the page, else in small type, and else in blocks.
-fn write_matrix(out: &mut String, name: &str, matrix: &Matrix, decimals: usize) {
+fn write_matrix(out: &mut String, name: &str, matrix: &Matrix, entry: impl Fn(f64) -> String) {
     let columns: Vec<Vec<String>> = matrix
         .column_iter()
-        .map(|column| column.iter().map(|&x| entry(x, decimals)).collect())
+        .map(|column| column.iter().map(|&x| entry(x)).collect())
         .collect();
     let height = matrix.nrows();
     if let Some(size) = [NORMAL, SMALL].iter().find(|size| size.fits(&columns)) {
@@ -146,6 +162,19 @@ fn write_matrix(out: &mut String, name: &str, matrix: &Matrix, decimals: usize) 
             out.push('\n');
         }
     }
+}
+
+/// Subvector `k`'s metric, or the diagonal that it consists of.
+fn write_metric(out: &mut String, k: usize, metric: &Metric, decimals: usize) {
+    let mut name = format!("P_{{{}}}", k + 1);
+    let matrix = match metric.as_diagonal() {
+        Some(diagonal) => {
+            name = format!("\\mathrm{{diag}}\\,{name}");
+            Matrix::from_row_slice(1, diagonal.len(), diagonal)
+        }
+        None => metric.to_matrix(),
+    };
+    write_matrix(out, &name, &matrix, |x| metric_entry(x, decimals));
 }
 
 /// A set of operators with their names, such as `\{1, 3\}$ (A1, A3)`, which ends the formula that
@@ -189,7 +218,8 @@ fn sentence(parameters: &Parameters, k: usize) -> String {
     sentence
 }
 
-/// A sentence on the order of evaluation, if that is not the spec's, and one on any stored steps.
+/// A sentence on the order of evaluation, if that is not the spec's, one on any stored steps, and
+/// the iteration in a metric.
 fn opening_sentences(parameters: &Parameters) -> Vec<String> {
     let structure = parameters.structure();
     let mut sentences = vec![];
@@ -209,6 +239,9 @@ fn opening_sentences(parameters: &Parameters) -> Vec<String> {
         .collect();
     if !steps.is_empty() {
         sentences.push(format!("Steps: {}", steps.join(" and ")));
+    }
+    if structure.has_metric() {
+        sentences.push(IN_METRIC.into());
     }
     sentences
 }
@@ -249,8 +282,11 @@ pub fn render(
             let needs_forward_steps = matches!(letter, "K" | "Q" | "U");
             if has_forward_steps || !needs_forward_steps {
                 let name = format!("{letter}_{{{}}}", k + 1);
-                write_matrix(&mut out, &name, &matrix, decimals);
+                write_matrix(&mut out, &name, &matrix, |x| entry(x, decimals));
             }
+        }
+        if let Some(metric) = parameters.structure().metric(k) {
+            write_metric(&mut out, k, metric, decimals);
         }
     }
     if let Some(caveat) = caveat {

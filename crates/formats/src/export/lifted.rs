@@ -3,8 +3,8 @@
 //! They act on three vectors. x lists each resolvent's subvectors in turn, and b lists the forward
 //! steps' inputs likewise. z has, for each subvector in turn, one copy for each row of its M.
 
-use cabra_model::internal::StructureExt;
-use cabra_model::{Parameters, Result, limits};
+use cabra_model::internal::{SparseExt, StructureExt};
+use cabra_model::{Metric, Parameters, Result, SparseMatrix, Structure, limits};
 
 use super::derived::Derived;
 use super::storage::View;
@@ -42,14 +42,18 @@ impl<'a> Space<'a> {
     }
 }
 
-/// `dimensions` has one for each subvector, or one for all. Without every M there is no M_A.
+/// `dimensions` has one for each subvector, or one for all that have no metric. Without every M
+/// there is no M_A, and without a metric no P_A.
 pub fn operators(
     parameters: &Parameters,
     derived: &[Derived],
     dimensions: &[usize],
 ) -> Result<Vec<Lifted>> {
     let structure = parameters.structure();
-    let dimensions = structure.dimensions(dimensions)?;
+    let dimensions = match dimensions {
+        &[for_all] => structure.dimensions(&structure.dimensions_or(for_all))?,
+        for_each => structure.dimensions(for_each)?,
+    };
     let x_order = structure.resolvents().iter().flat_map(|a| &a.uses);
     let b_order = structure.forwards().iter().flat_map(|b| &b.uses);
     let x = Space::new(x_order.copied(), &dimensions);
@@ -73,7 +77,36 @@ pub fn operators(
     lifted.push(lift("Q_A", &x, &b, |k| {
         Sparse::of_stored(stored(k).sparse_q())
     })?);
+    if structure.has_metric() {
+        lifted.push(lift_metrics(structure, &x)?);
+    }
     Ok(lifted)
+}
+
+/// The block-diagonal metric of x. A subvector without one has the identity.
+fn lift_metrics(structure: &Structure, x: &Space) -> Result<Lifted> {
+    let mut matrix = Sparse::zeros(x.length, x.length);
+    for (k, &dimension) in x.dimensions.iter().enumerate() {
+        let metric = structure.metric(k);
+        let block = match metric.and_then(Metric::as_full) {
+            Some(full) => SparseMatrix::from_dense(full),
+            None => {
+                let diagonal = metric.and_then(Metric::as_diagonal);
+                let entry = |c: usize| (c, c, diagonal.map_or(1.0, |entries| entries[c]));
+                SparseMatrix::from_entries((dimension, dimension), (0..dimension).map(entry))
+            }
+        };
+        for &start in &x.starts[k] {
+            limits::CELLS.check(matrix.entries.len() + block.nnz())?;
+            for (row, column, value) in block.entries() {
+                matrix.push(start + row, start + column, value);
+            }
+        }
+    }
+    Ok(Lifted {
+        name: "P_A",
+        matrix,
+    })
 }
 
 /// Each entry of subvector `k`'s matrix becomes that multiple of an identity block, which maps one

@@ -3,6 +3,8 @@
 //! As in the paper, `i` is a resolvent and `s` its row in a subvector's Z and W, while `j` is a
 //! forward step.
 
+use std::collections::BTreeSet;
+
 use cabra_model::flow::{self, Hosts};
 use cabra_model::internal::{SparseExt, StructureExt, inverse_permutation};
 use cabra_model::{Copies, Parameters, Wiring};
@@ -11,24 +13,33 @@ use super::document;
 use super::tree::{Syntax, Tree};
 use crate::output::TextFile;
 
-/// The version of the node files, which is apart from that of parameter files.
-const VERSION: f64 = 1.0;
+/// The version of the node files, which is apart from that of parameter files, and the key that
+/// lists the operators.
+const PLAIN: (f64, &str) = (1.0, "operators");
+/// The same with a metric. The other key stops a reader that knows no metric, on every node, even
+/// if it never looks at the version.
+const WITH_METRIC: (f64, &str) = (2.0, "operators_in_metric");
 
 /// What one node evaluates, and the messages that it exchanges.
 #[derive(Clone, Default)]
 struct Share {
     operators: Vec<Tree>,
+    /// Those that its operators use.
+    subvectors: BTreeSet<usize>,
     sends: Vec<Tree>,
     receives: Vec<Tree>,
 }
 
 pub fn files(parameters: &Parameters) -> Vec<TextFile> {
-    let hosts = Hosts::new(parameters.structure());
+    let structure = parameters.structure();
+    let hosts = Hosts::new(structure);
+    let has_metric = structure.has_metric();
+    let (version, operators_key) = if has_metric { WITH_METRIC } else { PLAIN };
     let mut files = vec![];
     for (at, share) in shares(parameters, &hosts).into_iter().enumerate() {
         let mut entries = vec![
             ("format", Tree::text("cabra-node")),
-            ("version", Tree::number(VERSION)),
+            ("version", Tree::number(version)),
             ("node", Tree::text(&hosts.names[at])),
             ("index", Tree::position(at)),
             ("nodes", Tree::number(hosts.names.len() as f64)),
@@ -36,8 +47,15 @@ pub fn files(parameters: &Parameters) -> Vec<TextFile> {
         for (name, step) in document::steps(parameters) {
             entries.push((name, Tree::number(step)));
         }
+        if has_metric {
+            let metrics = share.subvectors.iter().filter_map(|&k| {
+                let metric = document::metric(structure.metric(k)?);
+                Some(Tree::Map(vec![("subvector", Tree::position(k)), metric]))
+            });
+            entries.push(("metrics", Tree::lines(metrics)));
+        }
         entries.extend([
-            ("operators", Tree::lines(share.operators)),
+            (operators_key, Tree::lines(share.operators)),
             ("sends", Tree::lines(share.sends)),
             ("receives", Tree::lines(share.receives)),
         ]);
@@ -51,15 +69,21 @@ pub fn files(parameters: &Parameters) -> Vec<TextFile> {
 
 /// Each node's share. `flow` numbers all operators together: the n resolvents, then the steps.
 fn shares(parameters: &Parameters, hosts: &Hosts) -> Vec<Share> {
-    let n = parameters.structure().resolvents().len();
+    let structure = parameters.structure();
+    let n = structure.resolvents().len();
     let describer = Describer::new(parameters);
     let mut shares = vec![Share::default(); hosts.names.len()];
     for operator in flow::evaluation_order(parameters) {
-        let description = match operator.checked_sub(n) {
-            None => describer.resolvent(operator),
-            Some(j) => describer.forward(j),
+        let (description, uses) = match operator.checked_sub(n) {
+            None => (
+                describer.resolvent(operator),
+                &structure.resolvents()[operator].uses,
+            ),
+            Some(j) => (describer.forward(j), &structure.forwards()[j].uses),
         };
-        shares[hosts.of[operator]].operators.push(description);
+        let share = &mut shares[hosts.of[operator]];
+        share.operators.push(description);
+        share.subvectors.extend(uses);
     }
     for (from, to, operator, k) in hosts.transfers(&flow::messages(parameters)) {
         let (kind, index) = match operator.checked_sub(n) {

@@ -28,12 +28,13 @@ impl Serialize for Analysis {
             "cycle_iterations": self.schedule.cycle_iterations,
             "stages": self.schedule.stages,
         });
-        let fields = if self.contraction.is_some() { 8 } else { 6 };
+        let fields = if self.contraction.is_some() { 9 } else { 7 };
         let mut document = serializer.serialize_map(Some(fields))?;
         document.serialize_entry("alpha", &self.alpha)?;
         document.serialize_entry("gamma", &self.gamma)?;
         document.serialize_entry("gamma_limit", &self.gamma_limit)?;
         document.serialize_entry("subvectors", &subvectors)?;
+        document.serialize_entry("metrics", &self.metrics)?;
         document.serialize_entry("schedule", &schedule)?;
         document.serialize_entry("traffic", &TrafficDocument::of(&self.traffic))?;
         if let Some(found) = self.contraction {
@@ -101,6 +102,7 @@ impl<'a> TrafficDocument<'a> {
 impl fmt::Display for Analysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", spectra_table(&self.subvectors))?;
+        write!(f, "{}", self.metrics)?;
         write!(
             f,
             "Steps: for alpha = {} these matrices allow gamma < {}",

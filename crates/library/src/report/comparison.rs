@@ -111,6 +111,11 @@ impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.problem {
             TestProblem::File(file) => writeln!(f, "Problem: {}\n", file.path().display())?,
+            TestProblem::Seeded { seed, .. } if self.has_metric => writeln!(
+                f,
+                "Test problem: quadratics that suit the metric and its dimension, with seed {seed}; \
+                 the error is against conjugate gradients.\n"
+            )?,
             TestProblem::Seeded { dimension, seed } => writeln!(
                 f,
                 "Test problem: quadratics of dimension {dimension} with seed {seed}; \

@@ -10,6 +10,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::fields;
+use super::metrics::Metrics;
 use super::table::{Table, group_name, groups};
 use crate::admission::{Steps, safe_steps};
 
@@ -200,6 +201,7 @@ impl Serialize for DesignReport<'_> {
             "order": fields::order(parameters),
             "subvectors": subvectors,
             "forwards": forwards,
+            "metrics": Metrics::of(parameters.structure()),
             "output": self.output.map(Path::to_string_lossy),
             "parameters": included,
         });
@@ -229,6 +231,7 @@ impl fmt::Display for DesignReport<'_> {
                 self.write_matrices(f, members[0])?;
             }
         }
+        write!(f, "{}", Metrics::of(structure))?;
         self.write_steps(f)?;
         match self.output {
             Some(path) => writeln!(f, "Wrote {}.", path.display()),

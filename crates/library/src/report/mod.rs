@@ -8,6 +8,7 @@ mod analysis;
 mod comparison;
 mod design;
 mod fields;
+pub(crate) mod metrics;
 mod repair;
 mod steps;
 mod table;

@@ -11,6 +11,7 @@ use cabra_verify::{Check, Condition, Convergence, Report, Rescaling, Status, Ver
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
+use super::metrics::Metrics;
 use super::steps::{describe_rescaling, rescaling_document, write_paper_range};
 use super::table::{MOST_ROWS, Table, and_more};
 
@@ -305,6 +306,7 @@ impl Serialize for VerifyReport<'_> {
             "cutoffs": self.parameters.cutoffs(),
             "gamma_limit": report.gamma_limit(),
             "objective": self.objectives,
+            "metrics": Metrics::of(self.parameters.structure()),
             "checks": checks,
             "rescaling": report.rescaling().map(rescaling_document),
         });
@@ -316,6 +318,7 @@ impl fmt::Display for VerifyReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.overview())?;
         self.write_faults(f)?;
+        write!(f, "{}", Metrics::of(self.parameters.structure()))?;
         self.write_forward_steps(f)?;
         self.write_stored_steps(f)?;
         self.write_objectives(f)?;

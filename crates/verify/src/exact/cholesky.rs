@@ -71,6 +71,17 @@ pub fn prove(rounded: &Rounded, is_strict: bool, observer: &Observer) -> Result<
     prove_definite(rounded, &block, observer)
 }
 
+/// Proves that a matrix with any row sums is definite. The diagonal of `sizes` scales its rows.
+pub fn prove_whole(
+    rounded: &Rounded,
+    sizes: &SparseMatrix,
+    observer: &Observer,
+) -> Result<(), Unproved> {
+    let rows = (0..sizes.rows()).collect();
+    let block = Block::new(sizes, rows).ok_or(Unproved::by(Obstacle::NoSlack))?;
+    prove_definite(rounded, &block, observer)
+}
+
 /// Proves that the matrix is definite on this block.
 fn prove_definite(rounded: &Rounded, block: &Block, observer: &Observer) -> Result<(), Unproved> {
     let value = block.of(&rounded.value);

@@ -46,7 +46,7 @@ fn integers(terms: &Terms, budget: &mut Budget) -> Option<Lower> {
     for (row, &count) in &rows {
         sum.add_square(count, row, budget)?;
     }
-    Some(sum.into_integers())
+    Some(in_least_units(sum.entries))
 }
 
 /// One row g of a Gram term's A - B. It adds g'g / divisor to the term.
@@ -117,16 +117,15 @@ impl Multiple {
         }
         Some(())
     }
+}
 
-    /// The entries that are not zero, in units of the least power of two among them.
-    fn into_integers(self) -> Lower {
-        let mut entries = self.entries;
-        entries.retain(|_, entry| !entry.mantissa.is_zero());
-        let exponents = entries.values().map(|entry| entry.exponent);
-        let least = exponents.min().unwrap_or(0);
-        entries
-            .into_iter()
-            .map(|(position, entry)| (position, entry.in_units(least)))
-            .collect()
-    }
+/// The entries that are not zero, in units of the least power of two among them.
+pub fn in_least_units(mut entries: BTreeMap<(usize, usize), Dyadic>) -> Lower {
+    entries.retain(|_, entry| !entry.mantissa.is_zero());
+    let exponents = entries.values().map(|entry| entry.exponent);
+    let least = exponents.min().unwrap_or(0);
+    entries
+        .into_iter()
+        .map(|(position, entry)| (position, entry.in_units(least)))
+        .collect()
 }

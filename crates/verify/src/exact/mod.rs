@@ -6,6 +6,7 @@
 
 mod budget;
 mod cholesky;
+mod difference;
 mod dyadic;
 mod elimination;
 mod integer;
@@ -24,6 +25,7 @@ use cabra_model::{Matrices, Observer, SparseMatrix};
 use crate::check::{Condition, Obstacle};
 use budget::Budget;
 pub use budget::Effort;
+pub use difference::Difference;
 use sum::row_errors;
 use terms::{Gram, Terms};
 

@@ -1,7 +1,8 @@
 //! Proof that a matrix is not semidefinite, by one vector on which it is negative.
 
+use cabra_model::SparseMatrix;
 use cabra_model::internal::SparseExt;
-use num_traits::Signed;
+use num_traits::{Signed, Zero};
 
 use super::dyadic::Dyadic;
 use super::terms::Terms;
@@ -20,13 +21,7 @@ pub fn is_negative_on(terms: &Terms, vector: &[f64]) -> bool {
     let v: Vec<Dyadic> = vector.iter().map(|&entry| Dyadic::of(entry)).collect();
     let mut sum = Dyadic::default();
     for (sign, x) in terms.matrices() {
-        for r in (0..terms.order).filter(|&r| vector[r] != 0.0) {
-            let mut product = Dyadic::default();
-            for (c, value) in x.row_entries(r) {
-                product += Dyadic::of(sign * value).times(&v[c]);
-            }
-            sum += product.times(&v[r]);
-        }
+        sum += quadratic_form(x, &v).times(&Dyadic::of(sign));
     }
     if let Some(gram) = &terms.gram {
         let gap = gram.gap();
@@ -40,6 +35,19 @@ pub fn is_negative_on(terms: &Terms, vector: &[f64]) -> bool {
         }
     }
     sum.mantissa.is_negative()
+}
+
+/// v'X v.
+pub fn quadratic_form(x: &SparseMatrix, v: &[Dyadic]) -> Dyadic {
+    let mut sum = Dyadic::default();
+    for r in (0..v.len()).filter(|&r| !v[r].mantissa.is_zero()) {
+        let mut product = Dyadic::default();
+        for (c, value) in x.row_entries(r) {
+            product += Dyadic::of(value).times(&v[c]);
+        }
+        sum += product.times(&v[r]);
+    }
+    sum
 }
 
 /// `x` / `divisor`, rounded upwards. The divisor is a positive double.

@@ -17,7 +17,7 @@ const ORDINARY_EXPONENT: i32 = 100;
 /// multiplication.
 const ROUNDINGS_IN_PRODUCT: f64 = 4.0;
 /// This factor on an error bound covers the second-order terms, and the bound's own rounding.
-const BOUND_SAFETY: f64 = 2.0;
+pub const BOUND_SAFETY: f64 = 2.0;
 
 /// The term sign (A - B)' diag(divisors)^-1 (A - B).
 pub struct Gram {
