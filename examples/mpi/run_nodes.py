@@ -5,7 +5,7 @@
 Without ALPHA and GAMMA, the steps are those that the parameters store, as after `cabra tune`.
 
 Rank r reads only node-(r+1).json. The operators come from a problem file of `cabra run`: replace `resolve` and
-`evaluate` to run your own. Rank 0 prints each subvector's mean, as JSON.
+`evaluate` to run your own, and `resolve_in_matrix` for a full metric. Rank 0 prints each subvector's mean, as JSON.
 """
 
 import json
@@ -22,6 +22,8 @@ Vector = NDArray[np.float64]
 Record = dict[str, Any]
 # An operator's kind and index, and a subvector.
 Key = tuple[str, int, int]
+# The key that lists a node's operators, in each version of the node files. Version 2 has metrics.
+OPERATORS = {1: "operators", 2: "operators_in_metric"}
 
 
 def resolve(operator: Record, point: Vector, metric: Vector) -> Vector:
@@ -40,6 +42,42 @@ def resolve(operator: Record, point: Vector, metric: Vector) -> Vector:
     raise ValueError(f"this example has no resolvent of type {operator['type']}")
 
 
+def resolve_in_matrix(operator: Record, point: Vector, metric: Vector) -> Vector:
+    """The minimiser of f(x) + (x - point)' metric (x - point) / 2."""
+    match operator["type"]:
+        case "quadratic":
+            return np.asarray(np.linalg.solve(operator["H"] + metric, operator["h"] + metric @ point), float)
+        case "box":
+            return nearest_in_box(point, metric, operator["lower"], operator["upper"])
+        case "l1":
+            # The subgradient is the nearest point of a box in the inverse metric, by Moreau's identity.
+            inverse, weight = np.asarray(np.linalg.inv(metric), float), np.asarray(operator["weight"], float)
+            return point - inverse @ nearest_in_box(metric @ point, inverse, -weight, weight)
+        case "halfspace":
+            direction = np.linalg.solve(metric, operator["normal"])
+            lack = operator["offset"] - point @ operator["normal"]
+            return np.asarray(point + direction * max(lack, 0) / (direction @ operator["normal"]))
+    raise ValueError(f"this example has no resolvent of type {operator['type']}")
+
+
+def nearest_in_box(point: Vector, metric: Vector, lower: Vector, upper: Vector) -> Vector:
+    from scipy.optimize import lsq_linear  # Only a full metric needs SciPy.
+
+    root = np.linalg.cholesky(metric).T
+    # The solver refuses bounds that are equal.
+    bounds = (lower + np.zeros_like(point), np.nextafter(upper + np.zeros_like(point), np.inf))
+    return np.asarray(lsq_linear(root, root @ point, bounds, method="bvls", tol=1e-15).x)
+
+
+def block_diagonal(blocks: list[Vector]) -> Vector:
+    """The matrix with these blocks, each of which is a matrix or its diagonal."""
+    matrix, start = np.zeros((sum(map(len, blocks)),) * 2), 0
+    for block in blocks:
+        span = slice(start, start := start + len(block))
+        matrix[span, span] = block if block.ndim == 2 else np.diag(block)
+    return matrix
+
+
 def evaluate(operator: Record, point: Vector) -> Vector:
     return np.asarray(operator["H"] @ point - operator["h"])
 
@@ -48,8 +86,10 @@ class Node:
     def __init__(self, plan: Record, problem: Record, alpha: float, gamma: float) -> None:
         self.plan, self.problem, self.alpha, self.gamma = plan, problem, alpha, gamma
         self.senders = {(m["kind"], m["index"], m["subvector"]): m["from"] - 1 for m in plan["receives"]}
+        self.operators = plan[OPERATORS[plan["version"]]]
+        self.metrics = {entry["subvector"]: np.array(entry["metric"], float) for entry in plan.get("metrics", [])}
         self.rows = [
-            (op["index"], row) for op in plan["operators"] if op["kind"] == "resolvent" for row in op["subvectors"]
+            (op["index"], row) for op in self.operators if op["kind"] == "resolvent" for row in op["subvectors"]
         ]
         self.v = {(i, row["subvector"]): np.zeros(self.size(row)) for i, row in self.rows}
         self.values: dict[Key, Vector] = {}
@@ -70,25 +110,35 @@ class Node:
         terms = (weight * self.value((kind, index, row["subvector"])) for index, weight in row[matrix])
         return sum(terms, np.zeros(self.size(row)))
 
+    def metric(self, row: Record) -> Vector:
+        """The P of a row's subvector: a matrix, or its diagonal."""
+        return self.metrics.get(row["subvector"], np.ones(self.size(row)))
+
+    def point(self, index: int, row: Record) -> Vector:
+        """One subvector of a resolvent's argument: (v + 2 L x - alpha P^-1 Q b) / D."""
+        metric, forward = self.metric(row), self.combine(row, "Q")
+        scaled = np.linalg.solve(metric, forward) if metric.ndim == 2 else forward / metric
+        total = self.v[index, row["subvector"]] + 2 * self.combine(row, "L") - self.alpha * scaled
+        return np.asarray(total / row["D"])
+
     def output(self, operator: Record) -> Vector:
         index, rows = operator["index"], operator["subvectors"]
         if operator["kind"] == "forward":
             return evaluate(
                 self.problem["forwards"][index - 1], np.concatenate([self.combine(row, "K") for row in rows])
             )
-        parts = [
-            self.v[index, r["subvector"]] + 2 * self.combine(r, "L") - self.alpha * self.combine(r, "Q") for r in rows
-        ]
-        diagonal = np.concatenate([np.full(self.size(row), float(row["D"])) for row in rows])
+        point = np.concatenate([self.point(index, row) for row in rows])
+        blocks = [self.metric(row) * row["D"] / self.alpha for row in rows]
         # The weights go by `index`, the order of evaluation. A problem lists its resolvents in the spec's order.
         position = operator["position"] if "position" in operator else index
-        return resolve(
-            self.problem["resolvents"][position - 1], np.concatenate(parts) / diagonal, diagonal / self.alpha
-        )
+        own = self.problem["resolvents"][position - 1]
+        if any(block.ndim == 2 for block in blocks):
+            return resolve_in_matrix(own, point, block_diagonal(blocks))
+        return resolve(own, point, np.concatenate(blocks))
 
     def sweep(self) -> None:
         self.values, requests = {}, []
-        for operator in self.plan["operators"]:
+        for operator in self.operators:
             rest = self.output(operator)
             for row in operator["subvectors"]:
                 key = (operator["kind"], operator["index"], row["subvector"])
@@ -115,6 +165,8 @@ def main(folder: str, problem: str, steps: list[str], sweeps: int) -> None:
     if world.size != nodes:
         sys.exit(f"{folder} has {nodes} nodes: use mpirun -n {nodes}")
     plan = json.loads((Path(folder) / f"node-{world.rank + 1}.json").read_text())
+    if plan["version"] not in OPERATORS:
+        sys.exit(f"{folder} has node files of version {plan['version']}, which this example does not know")
     alpha, gamma = choose_steps(plan, steps)
     node = Node(plan, json.loads(Path(problem).read_text()), alpha, gamma)
     for _ in range(sweeps):

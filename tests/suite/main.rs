@@ -19,6 +19,7 @@ mod library;
 mod link_attributes;
 mod literal;
 mod manual;
+mod metric_files;
 mod observer;
 mod optima;
 mod order;

@@ -29,10 +29,10 @@ pub struct Args {
     /// Write sparse matrices, even if they are small enough to be dense
     #[arg(long)]
     sparse: bool,
-    /// Add the lifted, permuted operators Z_A, W_A, L_A, D_A, M_A, K_A and Q_A as sparse matrices
+    /// Add the lifted, permuted operators Z_A, W_A, L_A, D_A, M_A, K_A, Q_A and a metric's P_A as sparse matrices
     #[arg(long)]
     lifted: bool,
-    /// The subvectors' dimensions in the lifted operators, for each or for all [default: 1]
+    /// The subvectors' dimensions in the lifted operators, for each, or for all without a metric [default: 1]
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "lifted")]
     dimensions: Vec<usize>,
     /// For latex, the decimals to print

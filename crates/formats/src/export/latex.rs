@@ -261,9 +261,11 @@ pub fn render(
     let mut out = format!(
         "% CABRA parameters, rounded to {decimals} decimals. Needs \\usepackage{{amsmath}}.\n"
     );
+    let metrics = parameters.structure().metrics().iter().flatten();
     let widest = parameters
         .matrices()
         .map(|x| x.z().ncols().max(x.q().ncols()))
+        .chain(metrics.map(Metric::dimension))
         .max()
         .unwrap_or(0);
     if widest > AMSMATH_COLUMNS {
