@@ -52,7 +52,7 @@ def resolve_in_matrix(operator: Record, point: Vector, metric: Vector) -> Vector
         case "l1":
             # The subgradient is the nearest point of a box in the inverse metric, by Moreau's identity.
             inverse, weight = np.asarray(np.linalg.inv(metric), float), np.asarray(operator["weight"], float)
-            return point - inverse @ nearest_in_box(metric @ point, inverse, -weight, weight)
+            return np.asarray(point - inverse @ nearest_in_box(metric @ point, inverse, -weight, weight))
         case "halfspace":
             direction = np.linalg.solve(metric, operator["normal"])
             lack = operator["offset"] - point @ operator["normal"]

@@ -43,7 +43,9 @@ def test_the_documented_iteration_has_the_iterates_of_cabra_run(shell, root, met
     factors = random.normal(size=(5, 2, 2))
     hessians, shifts = factors @ factors.transpose(0, 2, 1), random.normal(size=(5, 2))
     operators = [{"type": "quadratic", "H": H.tolist(), "h": h.tolist()} for H, h in zip(hessians, shifts, strict=True)]
-    Path("problem.json").write_text(json.dumps({"dimensions": 2, "resolvents": operators[:3], "forwards": operators[3:]}))
+    Path("problem.json").write_text(
+        json.dumps({"dimensions": 2, "resolvents": operators[:3], "forwards": operators[3:]})
+    )
     design(shell, {"resolvents": 3, "forwards": [{"curvature": H.tolist()} for H in hessians[3:]], "metric": metric})
     shell("cabra", "export", "p.json", "-o", "params.npz")
 
