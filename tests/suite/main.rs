@@ -20,6 +20,7 @@ mod link_attributes;
 mod literal;
 mod manual;
 mod metric_files;
+mod metric_operators;
 mod observer;
 mod optima;
 mod order;
