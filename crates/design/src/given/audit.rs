@@ -66,7 +66,14 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
         options.tolerance
     };
     let rows = rows_in_spec(given, spec.structure());
-    let structure = with_nodes(parameters, &spec.structure().reordered(&rows));
+    let mut structure = with_nodes(parameters, &spec.structure().reordered(&rows));
+    if given.metrics() != structure.metrics() {
+        // An expression's `beta` is measured in the metric that the parameters have.
+        let (_, steps) = structure.operators_mut();
+        for (step, own) in steps.iter_mut().zip(given.forwards()) {
+            step.beta = own.beta;
+        }
+    }
     let blocks: Option<Vec<usize>> = spec
         .block_of()
         .map(|block_of| rows.iter().map(|&row| block_of[row]).collect());
