@@ -6,7 +6,9 @@
 
 use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::vectors::add_multiple;
-use cabra_model::{Copies, Matrices, Metric, Parameters, Pattern, Result, SparseMatrix, Structure, Wiring};
+use cabra_model::{
+    Copies, Matrices, Metric, Parameters, Pattern, Result, SparseMatrix, Structure, Wiring,
+};
 
 /// One copy's output, on its way into another's input in the same sweep.
 #[derive(Clone, Copy)]

@@ -19,7 +19,7 @@ pub struct Spec {
     /// With its constants measured in the given metrics.
     structure: Structure,
     /// The operators with their constants as they were stated, once those differ from the above.
-    stated: Option<Structure>,
+    stated: Option<Box<Structure>>,
     /// One for each subvector.
     metrics: Vec<MetricChoice>,
     /// Whether those were stated, and are not merely the default.
@@ -28,7 +28,7 @@ pub struct Spec {
     curvatures: Vec<Option<Curvature>>,
     block_of: Option<Vec<usize>>,
     order: Option<Order>,
-    goal: Goal,
+    goal: Box<Goal>,
     own_goals: BTreeMap<usize, Goal>,
     notes: Vec<String>,
     file: Option<PathBuf>,
@@ -48,7 +48,7 @@ impl Spec {
             structure,
             block_of: None,
             order: None,
-            goal: Goal::default(),
+            goal: Box::default(),
             own_goals: BTreeMap::new(),
             notes: vec![],
             file: None,
@@ -59,7 +59,7 @@ impl Spec {
     /// Sets the goal that all subvectors share.
     pub fn with_goal(mut self, goal: Goal) -> Result<Self> {
         check_goal(&goal, "")?;
-        self.goal = goal;
+        *self.goal = goal;
         Ok(self)
     }
 
@@ -137,7 +137,7 @@ impl Spec {
     fn measured_again(mut self) -> Result<Self> {
         if self
             .stated
-            .get_or_insert(self.structure.clone())
+            .get_or_insert_with(|| Box::new(self.structure.clone()))
             .has_metric()
         {
             return Err(Error::input("the structure has a metric already")
@@ -236,7 +236,7 @@ pub trait SpecExt {
 
 impl SpecExt for Spec {
     fn stated(&self) -> &Structure {
-        self.stated.as_ref().unwrap_or(&self.structure)
+        self.stated.as_deref().unwrap_or(&self.structure)
     }
 
     fn states_metrics(&self) -> bool {
@@ -288,7 +288,7 @@ impl SpecExt for Spec {
         const NAME: &str = "contraction";
 
         // A spec's own `data` of that name comes first.
-        let mut goals = self.own_goals.values().chain([&self.goal]);
+        let mut goals = self.own_goals.values().chain([self.goal()]);
         let is_data = goals.any(|goal| goal.data.contains_key(NAME));
         let objective = &self.goal.objective;
         !is_data && matches!(objective, Some(Objective::Minimize(what)) if what.text.trim() == NAME)

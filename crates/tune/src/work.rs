@@ -62,10 +62,16 @@ pub fn of_new_metrics(layout: &Layout, topology: &Topology) -> f64 {
     if topology.metrics().iter().all(Option::is_none) {
         return 0.0;
     }
-    let of_eigenvalues = topology.metrics().iter().flatten().filter_map(Metric::as_full);
+    let of_eigenvalues = topology
+        .metrics()
+        .iter()
+        .flatten()
+        .filter_map(Metric::as_full);
     let of_eigenvalues: f64 = of_eigenvalues.map(|x| of_a_decomposition(x.nrows())).sum();
     let operators = 0..layout.copies.operators();
-    let of_factors: f64 = operators.map(|at| (layout.span_of(at).len() as f64).powi(3)).sum();
+    let of_factors: f64 = operators
+        .map(|at| (layout.span_of(at).len() as f64).powi(3))
+        .sum();
     of_factors + DECOMPOSITIONS_OF_A_METRIC * of_eigenvalues
 }
 

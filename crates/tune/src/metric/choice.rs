@@ -44,10 +44,16 @@ pub struct Choice<'s> {
 impl<'s> Choice<'s> {
     /// What a spec leaves open with these samples, or what it could. `None` if there is nothing to
     /// choose or to suggest.
-    pub fn of(spec: &'s Spec, samples: &[Operators], notes: &mut Vec<String>) -> Result<Option<Self>> {
+    pub fn of(
+        spec: &'s Spec,
+        samples: &[Operators],
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Self>> {
         let dimensions_of = |sample: &Operators| -> Vec<usize> {
             let subvectors = 0..sample.layout.copies.subvectors;
-            subvectors.map(|k| sample.layout.solution_span(k).len()).collect()
+            subvectors
+                .map(|k| sample.layout.solution_span(k).len())
+                .collect()
         };
         let choice = Self {
             spec,
@@ -60,15 +66,21 @@ impl<'s> Choice<'s> {
         });
         let obstacle = if samples.is_empty() {
             Some("there is no sample to fit it to".to_owned())
-        } else if samples.iter().any(|own| dimensions_of(own) != choice.dimensions) {
+        } else if samples
+            .iter()
+            .any(|own| dimensions_of(own) != choice.dimensions)
+        {
             Some("the samples differ in their dimensions".to_owned())
         } else if lengths.clone().any(|length| length > LARGEST_MODEL) {
-            Some(format!("an operator has more than {LARGEST_MODEL} coordinates"))
+            Some(format!(
+                "an operator has more than {LARGEST_MODEL} coordinates"
+            ))
         } else {
             None
         };
         if choice.is_hypothetical {
-            let is_cheap = lengths.map(work::of_a_decomposition).sum::<f64>() <= work::OF_A_HYPOTHESIS;
+            let is_cheap =
+                lengths.map(work::of_a_decomposition).sum::<f64>() <= work::OF_A_HYPOTHESIS;
             let is_of_use = obstacle.is_none() && is_cheap && choice.levels().len() > 1;
             return Ok((is_of_use && !spec.structure().has_metric()).then_some(choice));
         }
@@ -76,10 +88,13 @@ impl<'s> Choice<'s> {
             return Ok(Some(choice));
         };
         let mut subvectors = 0..spec.structure().subvectors().len();
-        if subvectors.any(|k| matches!(spec.metric(k), MetricChoice::Diagonal | MetricChoice::Full)) {
-            return Err(Error::input(format!("no metric can be chosen, since {obstacle}"))
-                .at("metric")
-                .with_help("give samples of one modest size, or give the metric's own entries"));
+        if subvectors.any(|k| matches!(spec.metric(k), MetricChoice::Diagonal | MetricChoice::Full))
+        {
+            return Err(
+                Error::input(format!("no metric can be chosen, since {obstacle}"))
+                    .at("metric")
+                    .with_help("give samples of one modest size, or give the metric's own entries"),
+            );
         }
         notes.push(format!("no metric is chosen, since {obstacle}"));
         Ok(None)

@@ -32,9 +32,8 @@ pub struct MeanCurvature {
 
 impl MeanCurvature {
     pub fn new(choice: &Choice) -> Self {
-        let zeros = |(k, &d): (usize, &usize)| {
-            (choice.kind(k, Kind::Full)).map(|_| Matrix::zeros(d, d))
-        };
+        let zeros =
+            |(k, &d): (usize, &usize)| (choice.kind(k, Kind::Full)).map(|_| Matrix::zeros(d, d));
         Self {
             sums: choice.dimensions.iter().enumerate().map(zeros).collect(),
             counts: vec![0.0; choice.dimensions.len()],
@@ -109,7 +108,10 @@ impl MeanCurvature {
             Kind::Identity => return None,
             Kind::Diagonal => {
                 let size = geometric_mean(diagonal.iter().copied())?;
-                (Metric::diagonal((diagonal / size).as_slice().to_vec()), size)
+                (
+                    Metric::diagonal((diagonal / size).as_slice().to_vec()),
+                    size,
+                )
             }
             Kind::Full => {
                 let mut matrix = sum.clone();

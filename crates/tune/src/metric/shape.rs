@@ -131,7 +131,9 @@ impl Shapes {
     pub fn pull_to_start(&mut self, kept: f64, radius: f64) -> Result<()> {
         let pulled = |logs: &[f64]| -> Vec<f64> {
             let centre = mean(logs);
-            let each = logs.iter().map(|s| (kept * (s - centre)).clamp(-radius, radius));
+            let each = logs
+                .iter()
+                .map(|s| (kept * (s - centre)).clamp(-radius, radius));
             each.collect()
         };
         for open in &self.open {
@@ -168,7 +170,9 @@ pub fn add_through_betas(
         let metric = Metric::joined(&layout.blocks(operator, structure.metrics(), |_| 1.0))?;
         let plain = Matrix::identity(metric.dimension(), metric.dimension()) / step.beta;
         let bounds = choice.spec.curvature(j).map(|own| own.matrix()).into_iter();
-        let each = bounds.chain([&plain]).filter_map(|bound| steepest(bound, &metric));
+        let each = bounds
+            .chain([&plain])
+            .filter_map(|bound| steepest(bound, &metric));
         let Some((_, direction)) = each.min_by(|a, b| a.0.total_cmp(&b.0)) else {
             continue;
         };

@@ -40,8 +40,17 @@ pub struct Shift {
 
 impl Shift {
     /// `size` is what the solution's errors are relative to.
-    pub fn random(frame: &Frame, solution: &[f64], size: f64, layout: &Layout, random: &mut Random) -> Self {
-        let mut is_held: Vec<bool> = solution.iter().map(|x| x.abs() <= HELD_AT_ZERO * size).collect();
+    pub fn random(
+        frame: &Frame,
+        solution: &[f64],
+        size: f64,
+        layout: &Layout,
+        random: &mut Random,
+    ) -> Self {
+        let mut is_held: Vec<bool> = solution
+            .iter()
+            .map(|x| x.abs() <= HELD_AT_ZERO * size)
+            .collect();
         let sizes = if is_held.contains(&false) {
             coordinate_sizes(&frame.solution, &is_held, layout)
         } else {
@@ -67,7 +76,9 @@ impl Shift {
         let span = layout.solution_span(k);
         let sizes = self.sizes[span.clone()].iter();
         let mut noise: Vec<f64> = sizes.map(|size| size * normal(random)).collect();
-        self.metrics[k].iter().for_each(|metric| metric.unwhiten(&mut noise));
+        self.metrics[k]
+            .iter()
+            .for_each(|metric| metric.unwhiten(&mut noise));
         for (entry, &is_held) in noise.iter_mut().zip(&self.is_held[span]) {
             *entry *= f64::from(!is_held);
         }

@@ -225,7 +225,9 @@ impl<'a> Pool<'a> {
         let (given, perturbed) = self.held_out[..cases].split_at(self.held_out_samples);
         // The samples as given also show the calls of any inner iteration.
         let imitate = |samples: &mut [Studied], imitates: bool| {
-            samples.iter_mut().for_each(|own| own.operators.imitate(imitates));
+            samples
+                .iter_mut()
+                .for_each(|own| own.operators.imitate(imitates));
         };
         imitate(&mut self.samples, true);
         let counts = run_all(&mut self.samples, given, wiring, most, clock);
@@ -315,7 +317,13 @@ fn perturbed(
 ) -> Result<Case> {
     let (operators, known) = (&mut sample.operators, &sample.estimate);
     let layout = operators.layout.clone();
-    let shift = perturb::Shift::random(&sample.frames.own, &known.solution, original.size, &layout, study.random);
+    let shift = perturb::Shift::random(
+        &sample.frames.own,
+        &known.solution,
+        original.size,
+        &layout,
+        study.random,
+    );
     let mut moved = known.clone();
     add_multiple(&mut moved.solution, 1.0, &shift.common);
     if shape.is_smooth.contains(&true) && original.solution.is_some() {

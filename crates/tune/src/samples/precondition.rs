@@ -82,7 +82,11 @@ impl Study<'_> {
             self.clock.check()?;
             if mean.needs(i, &layout) {
                 let mut probe = Probe::new(operators, i, &frames)?;
-                mean.add(i, probe.curvature(noises.of_operators[i])?.as_ref(), &layout);
+                mean.add(
+                    i,
+                    probe.curvature(noises.of_operators[i])?.as_ref(),
+                    &layout,
+                );
             }
         }
         mean.add_forwards(choice, &layout);

@@ -4,8 +4,8 @@
 //! the solution. No call is further from there than a few times the solution's size.
 
 use cabra_family::random::{Random, normals};
-use cabra_model::vectors::{add_multiple, dot, largest};
 use cabra_model::internal::MetricExt;
+use cabra_model::vectors::{add_multiple, dot, largest};
 use cabra_model::{Matrix, Metric, Result};
 use cabra_run::internal::Resolver;
 
@@ -91,7 +91,9 @@ impl<'p, 'a> Probe<'p, 'a> {
         let subvector_of = &layout.copies.subvector_of;
         let mut frame = &frames.own;
         if layout.is_resolvent(operator) {
-            let blocks = layout.blocks(operator, &frame.metrics, |at| frame.scales[subvector_of[at]]);
+            let blocks = layout.blocks(operator, &frame.metrics, |at| {
+                frame.scales[subvector_of[at]]
+            });
             if Resolver::would_iterate(&blocks, operators.accepts(operator)) {
                 frame = &frames.plain;
             }
@@ -120,7 +122,9 @@ impl<'p, 'a> Probe<'p, 'a> {
 
     /// Changes a vector's coordinates with one of a metric's two maps.
     fn convert(&self, x: &mut [f64], map: fn(&Metric, &mut [f64])) {
-        let Operators { layout, metrics, .. } = &*self.operators;
+        let Operators {
+            layout, metrics, ..
+        } = &*self.operators;
         for (metric, span) in layout.parts_in_a_metric(self.operator, metrics) {
             map(metric, &mut x[span]);
         }
@@ -157,7 +161,11 @@ impl<'p, 'a> Probe<'p, 'a> {
         for &(length, weight) in terms {
             add_multiple(&mut sum, weight, &self.call(length, direction)?);
         }
-        let mut in_units: Vec<f64> = sum.iter().zip(&self.sizes).map(|(x, size)| x * size).collect();
+        let mut in_units: Vec<f64> = sum
+            .iter()
+            .zip(&self.sizes)
+            .map(|(x, size)| x * size)
+            .collect();
         self.convert(&mut in_units, Metric::unwhiten);
         Ok(Noise {
             absolute: largest_but_for_outliers(in_units),
@@ -232,7 +240,9 @@ impl<'p, 'a> Probe<'p, 'a> {
         let (mut point, mut value) = (self.solution.clone(), self.value.clone());
         self.convert(&mut point, Metric::unwhiten);
         self.convert(&mut value, Metric::unwhiten);
-        let Operators { layout, metrics, .. } = &*self.operators;
+        let Operators {
+            layout, metrics, ..
+        } = &*self.operators;
         layout.multiply(self.operator, metrics, &mut value, &mut vec![]);
         let first = layout.span_of(self.operator).start;
         let scale_of = |copy: usize| self.metric[layout.start(copy) - first];

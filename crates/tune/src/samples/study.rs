@@ -246,7 +246,12 @@ impl Study<'_> {
 
     /// The frames of an estimate that the solver has made.
     pub(super) fn frames(&self, estimate: &Estimate, operators: &Operators) -> Frames {
-        Frames::new(estimate, self.scales, &self.solver.metrics(), &operators.layout)
+        Frames::new(
+            estimate,
+            self.scales,
+            &self.solver.metrics(),
+            &operators.layout,
+        )
     }
 
     /// The sweeps until the calls made reach `end`. Where none count, the work is the limit.

@@ -92,7 +92,12 @@ impl Contender {
     }
 
     /// Descends for so many runs, and measures the result.
-    pub fn refine(&mut self, searcher: &mut Searcher, runs: usize, first_rate: f64) -> Result<Candidate> {
+    pub fn refine(
+        &mut self,
+        searcher: &mut Searcher,
+        runs: usize,
+        first_rate: f64,
+    ) -> Result<Candidate> {
         let longest = searcher.longest_run(&self.family.topology) as f64;
         let sweeps = self.sweeps.min(longest);
         let begin = || Descent::new(searcher, &self.family, self.variables.clone(), sweeps);

@@ -82,8 +82,14 @@ impl Descent {
                 let at = self.draw(&mut searcher.random);
                 let most = within(HEADROOM * self.sweeps[at], [SHORTEST_RUN, longest as f64]);
                 let (case, operators) = searcher.pool.fitted_case(at);
-                let (count, by_wiring) =
-                    case.slope(operators, &wiring, most, &mut tape, &mut by_metrics, searcher.clock)?;
+                let (count, by_wiring) = case.slope(
+                    operators,
+                    &wiring,
+                    most,
+                    &mut tape,
+                    &mut by_metrics,
+                    searcher.clock,
+                )?;
                 self.sweeps[at] = count.sweeps().min(longest as f64);
                 if let Some(by_wiring) = by_wiring {
                     by_weights.add(&family.topology.pull_back(&by_wiring));
@@ -95,9 +101,19 @@ impl Descent {
             if let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) {
                 let by_steepness = family.by_steepness(&self.variables, &by_weights);
                 let layout = searcher.pool.layout();
-                shape::add_through_betas(&mut by_metrics, &by_steepness, family.structure(), choice, layout)?;
+                shape::add_through_betas(
+                    &mut by_metrics,
+                    &by_steepness,
+                    family.structure(),
+                    choice,
+                    layout,
+                )?;
                 let mut step = vec![0.0; self.shapes.values.len()];
-                adam_of_metrics.step(&mut step, self.shapes.pull_back(&by_metrics)?, rate * knob("RATE", 1.0));
+                adam_of_metrics.step(
+                    &mut step,
+                    self.shapes.pull_back(&by_metrics)?,
+                    rate * knob("RATE", 1.0),
+                );
                 let mut moved = self.shapes.clone();
                 moved.advance(&step);
                 moved.pull_to_start(1.0 - rate * knob("PULL", 0.02), knob("RADIUS", 4.0))?;
@@ -164,5 +180,8 @@ impl Descent {
 }
 
 pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
+    std::env::var(name)
+        .ok()
+        .and_then(|x| x.parse().ok())
+        .unwrap_or(default)
 }

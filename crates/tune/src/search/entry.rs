@@ -5,7 +5,9 @@ use cabra_family::random::Random;
 use cabra_family::{Family, Plan, candidates, exact, starts};
 use cabra_model::internal::{SpecExt, StructureExt};
 use cabra_model::text::number;
-use cabra_model::{Copies, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec};
+use cabra_model::{
+    Copies, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec,
+};
 use cabra_run::Problem;
 use rand::SeedableRng;
 
@@ -45,13 +47,24 @@ pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Resu
     how.observer = options.observer.clone();
     let design = designed(&without_open_metrics(spec)?, &how)?;
     let mut notes = design.notes;
-    let tuned = if spec.has_open_metric() { "metric and the steps" } else { "steps" };
+    let tuned = if spec.has_open_metric() {
+        "metric and the steps"
+    } else {
+        "steps"
+    };
     let mut note = format!("{reason}, so its design is kept and only the {tuned} are tuned");
     if stated_key(spec).is_some() {
         note.push_str("; leave that out to tune the matrices too");
     }
     notes.push(note);
-    steps_alone(&design.parameters, Some(spec), notes, samples, options, &clock)
+    steps_alone(
+        &design.parameters,
+        Some(spec),
+        notes,
+        samples,
+        options,
+        &clock,
+    )
 }
 
 /// Finds the alpha and gamma with which these matrices solve problems like the samples soonest.
@@ -116,7 +129,10 @@ fn without_open_metrics(spec: &Spec) -> Result<Spec> {
 
 /// The spec with these metrics as given ones.
 pub(super) fn with_given_metrics(spec: &Spec, metrics: &[Option<Metric>]) -> Result<Spec> {
-    let choice = |own: &Option<Metric>| own.clone().map_or(MetricChoice::Identity, MetricChoice::Given);
+    let choice = |own: &Option<Metric>| {
+        own.clone()
+            .map_or(MetricChoice::Identity, MetricChoice::Given)
+    };
     (spec.clone()).with_metrics(&metrics.iter().map(choice).collect::<Vec<_>>())
 }
 
@@ -149,7 +165,9 @@ fn steps_alone(
     let safe = steps::safe(parameters)?;
     let search = |searcher: &mut Searcher, ranking: &mut Ranking| {
         let in_metric = match searcher.choice.filter(|_| searcher.pool.is_filled()) {
-            Some(choice) => Kinds::new(searcher, choice)?.for_design(searcher, parameters, ranking)?,
+            Some(choice) => {
+                Kinds::new(searcher, choice)?.for_design(searcher, parameters, ranking)?
+            }
             None => parameters.clone(),
         };
         ranking.offer(steps::best(searcher, &in_metric, &steps::AS_THE_RESULT)?);
@@ -210,7 +228,15 @@ fn tune_all(
         searcher.clock.begin(Part::Comparison);
         compare_with_default(searcher, spec, seconds, ranking)
     };
-    let searched = run(spec.structure(), Some(spec), vec![], samples, options, clock, search)?;
+    let searched = run(
+        spec.structure(),
+        Some(spec),
+        vec![],
+        samples,
+        options,
+        clock,
+        search,
+    )?;
     let result = match searched.ranking.winner() {
         Some(winner) => exact(&winner.parameters, spec)?,
         None => {
@@ -279,4 +305,3 @@ fn compare_with_default(
     }
     Ok(())
 }
-

@@ -7,14 +7,14 @@
 use cabra_design::DesignOptions;
 use cabra_family::{Family, Variables};
 use cabra_model::internal::SpecExt;
-use cabra_model::{Parameters, Result};
 use cabra_model::text::rounded;
+use cabra_model::{Parameters, Result};
 
 use super::contender::Contender;
 use super::entry::{designed, with_given_metrics};
-use super::steps::{self, FOR_COMPARISON};
 use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
+use super::steps::{self, FOR_COMPARISON};
 use crate::metric::Metrics;
 use crate::metric::choice::{Choice, Kind};
 use crate::metric::mean::{self, MeanCurvature};
@@ -85,11 +85,20 @@ impl<'c> Kinds<'c> {
     }
 
     /// Offers the ranking the leader's plan in each simpler kind that has a chance.
-    pub fn try_simpler(&self, searcher: &mut Searcher, leader: &Contender, ranking: &mut Ranking) -> Result<()> {
+    pub fn try_simpler(
+        &self,
+        searcher: &mut Searcher,
+        leader: &Contender,
+        ranking: &mut Ranking,
+    ) -> Result<()> {
         for &level in &self.choice.levels()[1..] {
-            let mut contender = self.best_start(searcher, &leader.family, Some(&leader.variables), level)?;
+            let mut contender =
+                self.best_start(searcher, &leader.family, Some(&leader.variables), level)?;
             let start = contender.measured(searcher)?;
-            let to_beat = ranking.best.as_ref().map_or(f64::INFINITY, |best| ranking.cost(best));
+            let to_beat = ranking
+                .best
+                .as_ref()
+                .map_or(f64::INFINITY, |best| ranking.cost(best));
             if ranking.cost(&start) > HOPELESS * to_beat {
                 break;
             }
@@ -105,7 +114,12 @@ impl<'c> Kinds<'c> {
     }
 
     /// The spec's own design, in the start that suits it best. `plain` is that without open metrics.
-    pub fn for_design(&self, searcher: &mut Searcher, plain: &Parameters, ranking: &mut Ranking) -> Result<Parameters> {
+    pub fn for_design(
+        &self,
+        searcher: &mut Searcher,
+        plain: &Parameters,
+        ranking: &mut Ranking,
+    ) -> Result<Parameters> {
         let spec = self.choice.spec;
         // Only the operators' constants tie a design to its metric.
         let is_tied = spec.is_for_contraction() || !spec.structure().forwards().is_empty();
@@ -118,7 +132,8 @@ impl<'c> Kinds<'c> {
                     spec.and_then(|spec| Ok(designed(&spec, &how)?.parameters))
                 } else {
                     let structure = self.choice.apply(plain.structure(), metrics);
-                    structure.and_then(|own| Parameters::new(own, plain.matrices().cloned().collect()))
+                    structure
+                        .and_then(|own| Parameters::new(own, plain.matrices().cloned().collect()))
                 };
                 // The spec's constraints may not be met with the betas of some metric.
                 searcher.clock.check()?;
@@ -127,12 +142,26 @@ impl<'c> Kinds<'c> {
                 }
             }
         }
-        Ok(ranking.best.as_ref().map_or(plain, |best| &best.parameters).clone())
+        Ok(ranking
+            .best
+            .as_ref()
+            .map_or(plain, |best| &best.parameters)
+            .clone())
     }
 
     /// Adds a note if a metric would make the leader's plan clearly faster.
-    pub fn note_if_worthwhile(&self, searcher: &mut Searcher, leader: &Contender, ranking: &mut Ranking) -> Result<()> {
-        let mut contender = self.best_start(searcher, &leader.family, Some(&leader.variables), Kind::Full)?;
+    pub fn note_if_worthwhile(
+        &self,
+        searcher: &mut Searcher,
+        leader: &Contender,
+        ranking: &mut Ranking,
+    ) -> Result<()> {
+        let mut contender = self.best_start(
+            searcher,
+            &leader.family,
+            Some(&leader.variables),
+            Kind::Full,
+        )?;
         let mut candidate = contender.measured(searcher)?;
         let gain = |own: &Candidate| {
             let best = ranking.best.as_ref();

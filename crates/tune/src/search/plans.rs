@@ -171,4 +171,3 @@ fn try_designed_starts(searcher: &mut Searcher, contenders: &mut [Contender]) ->
     }
     Ok(())
 }
-

@@ -114,7 +114,11 @@ impl Candidate {
 
     /// What so many of its sweeps cost under an aim.
     pub fn cost(&self, aim: Aim, sweeps: f64) -> f64 {
-        let calls = if aim == Aim::Sweeps { self.mean_calls } else { 1.0 };
+        let calls = if aim == Aim::Sweeps {
+            self.mean_calls
+        } else {
+            1.0
+        };
         self.handicap * cost(aim, sweeps * calls, self.trial.sweep_time)
     }
 

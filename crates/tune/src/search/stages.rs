@@ -72,10 +72,15 @@ pub fn run(
     let mut scales = Scales::guessed(structure, operators.last());
     let given = if has_samples { &operators[..] } else { &[] };
     let choice = match spec {
-        Some(spec) => Choice::of(spec, given, &mut ranking.notes).map_err(|error| spec.blame(error))?,
+        Some(spec) => {
+            Choice::of(spec, given, &mut ranking.notes).map_err(|error| spec.blame(error))?
+        }
         None => None,
     };
-    if operators.iter_mut().any(Operators::has_one_step_for_several) {
+    if operators
+        .iter_mut()
+        .any(Operators::has_one_step_for_several)
+    {
         scales.tie();
     }
     let mut study = Study {

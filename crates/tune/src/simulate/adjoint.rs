@@ -54,7 +54,14 @@ impl MetricSlopes {
 
     /// Adds `weight` × a b' to the slopes of an operator's subvectors. Both vectors are on its
     /// coordinates.
-    pub fn add_products(&mut self, layout: &Layout, operator: usize, weight: f64, a: &[f64], b: &[f64]) {
+    pub fn add_products(
+        &mut self,
+        layout: &Layout,
+        operator: usize,
+        weight: f64,
+        a: &[f64],
+        b: &[f64],
+    ) {
         let first = layout.span_of(operator).start;
         for copy in layout.copies.of(operator) {
             let slopes = &mut self.0[layout.copies.subvector_of[copy]];
@@ -237,7 +244,13 @@ impl Backward<'_, '_, '_> {
                 let own = layout.span(copy).map(|at| at - span.start);
                 (self.scratch).extend(own.map(|c| wiring.diagonal[copy] * (input[c] - output[c])));
             }
-            (self.by_metrics).add_products(layout, operator, 1.0, &self.moved_output, &self.scratch);
+            (self.by_metrics).add_products(
+                layout,
+                operator,
+                1.0,
+                &self.moved_output,
+                &self.scratch,
+            );
         } else {
             self.scratch.extend_from_slice(&self.by_output[span]);
             layout.divide(operator, &wiring.metrics, &mut self.scratch);

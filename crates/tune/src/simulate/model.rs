@@ -10,8 +10,8 @@
 //! That holds for a binding constraint too, where J is 0 and the Hessian is infinite. Under another
 //! metric M, the point p resolves to x + J (M J + m (I - J))⁻¹ (M (p - x) - a).
 
-use cabra_model::vectors::add_multiple;
 use cabra_model::spectrum::{eigenpairs, recomposed, symmetric_dense};
+use cabra_model::vectors::add_multiple;
 use cabra_model::{Matrix, Metric, Result, dense};
 use cabra_run::{Accepts, ResolventOperator};
 use nalgebra::DVector;
@@ -71,7 +71,9 @@ impl Measured {
             let slope = self.derivative.clone().try_inverse()? - Matrix::identity(n, n);
             let svd = slope.try_svd(true, true, f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
             let stretches = || svd.singular_values.iter().copied();
-            stretches().all(|stretch| stretch * margin < 1.0).then_some(())?;
+            stretches()
+                .all(|stretch| stretch * margin < 1.0)
+                .then_some(())?;
             let (left, right) = (svd.u.as_ref()?, svd.v_t.as_ref()?.transpose());
             (recomposed(left, stretches()) + recomposed(&right, stretches())) / 2.0
         };
@@ -83,7 +85,8 @@ impl Model {
     /// The model of a resolvent.
     pub fn of_resolvent(measured: &Measured) -> Option<Self> {
         let Measured { root, error, .. } = measured;
-        let (kept, has_flat_or_fixed_direction) = firmly_nonexpansive(&measured.derivative, *error)?;
+        let (kept, has_flat_or_fixed_direction) =
+            firmly_nonexpansive(&measured.derivative, *error)?;
         let n = kept.nrows();
         Some(Self {
             graph: Some(Graph {
@@ -104,7 +107,8 @@ impl Model {
     pub fn of_forward(measured: &Measured, beta: f64, scales: &[f64]) -> Option<Self> {
         let Measured { root, error, .. } = measured;
         let factor = |r: usize, c: usize| beta * (scales[r] * scales[c]).sqrt();
-        let times_beta = (measured.derivative).map_with_location(|r, c, slope| slope * factor(r, c));
+        let times_beta =
+            (measured.derivative).map_with_location(|r, c, slope| slope * factor(r, c));
         let (times_beta, _) = firmly_nonexpansive(&times_beta, *error)?;
         let whitened = times_beta.map_with_location(|r, c, slope| slope / factor(r, c));
         let response = root * whitened * root.transpose();

@@ -182,7 +182,11 @@ impl<'a> Operators<'a> {
     }
 
     /// Prepares one resolvent for the present metrics and a weight on each copy, unless it is.
-    pub fn prepare_one(&mut self, resolvent: usize, weight_of: impl Fn(usize) -> f64) -> Result<()> {
+    pub fn prepare_one(
+        &mut self,
+        resolvent: usize,
+        weight_of: impl Fn(usize) -> f64,
+    ) -> Result<()> {
         let blocks = self.layout.blocks(resolvent, &self.metrics, weight_of);
         let (mut counted, resolver) = self.resolvent(resolvent);
         if resolver.as_ref().is_some_and(|own| own.blocks() == blocks) {
@@ -238,7 +242,9 @@ impl<'a> Operators<'a> {
     fn resolve(&mut self, operator: usize, point: &[f64], x: &mut [f64]) -> Result<()> {
         match self.resolvent(operator) {
             (mut counted, Some(resolver)) => resolver.resolve(&mut counted, point, x),
-            (_, None) => Err(Error::solver("a resolvent was called before it was prepared")),
+            (_, None) => Err(Error::solver(
+                "a resolvent was called before it was prepared",
+            )),
         }
     }
 

@@ -66,7 +66,15 @@ fn simulate(family: &Family, variables: &Variables) -> (Vec<f64>, Vec<f64>) {
     let add_slope = |sweep: usize, _: &[f64], by_outputs: &mut [f64]| {
         add_multiple(by_outputs, f64::from(sweep + 1 == SWEEPS), &x);
     };
-    let by_wiring = gradient(&mut sweeper, &tape, add_slope, &mut MetricSlopes::zeros(&wiring.metrics), 1.0, &clock).unwrap();
+    let by_wiring = gradient(
+        &mut sweeper,
+        &tape,
+        add_slope,
+        &mut MetricSlopes::zeros(&wiring.metrics),
+        1.0,
+        &clock,
+    )
+    .unwrap();
     let by_weights = family.topology.pull_back(&by_wiring);
     (x, family.pull_back(variables, &by_weights))
 }
