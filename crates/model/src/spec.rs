@@ -19,14 +19,16 @@ pub struct Spec {
     /// With its constants measured in the given metrics.
     structure: Structure,
     /// The operators with their constants as they were stated, once those differ from the above.
-    stated: Option<Structure>,
+    stated: Option<Box<Structure>>,
     /// One for each subvector.
     metrics: Vec<MetricChoice>,
+    /// Whether those were stated, and are not merely the default.
+    states_metrics: bool,
     /// One for each forward step.
     curvatures: Vec<Option<Curvature>>,
     block_of: Option<Vec<usize>>,
     order: Option<Order>,
-    goal: Goal,
+    goal: Box<Goal>,
     own_goals: BTreeMap<usize, Goal>,
     notes: Vec<String>,
     file: Option<PathBuf>,
@@ -40,12 +42,13 @@ impl Spec {
         let metrics = structure.metrics().iter().map(choice);
         Self {
             metrics: metrics.map(Option::unwrap_or_default).collect(),
+            states_metrics: structure.has_metric(),
             curvatures: vec![None; structure.forwards().len()],
             stated: None,
             structure,
             block_of: None,
             order: None,
-            goal: Goal::default(),
+            goal: Box::default(),
             own_goals: BTreeMap::new(),
             notes: vec![],
             file: None,
@@ -56,7 +59,7 @@ impl Spec {
     /// Sets the goal that all subvectors share.
     pub fn with_goal(mut self, goal: Goal) -> Result<Self> {
         check_goal(&goal, "")?;
-        self.goal = goal;
+        *self.goal = goal;
         Ok(self)
     }
 
@@ -114,6 +117,7 @@ impl Spec {
             return Err(Error::input(message).at("metric").with_help(mend));
         }
         self.metrics = choices.iter().cycle().take(p).cloned().collect();
+        self.states_metrics = true;
         self.measured_again()
     }
 
@@ -133,7 +137,7 @@ impl Spec {
     fn measured_again(mut self) -> Result<Self> {
         if self
             .stated
-            .get_or_insert(self.structure.clone())
+            .get_or_insert_with(|| Box::new(self.structure.clone()))
             .has_metric()
         {
             return Err(Error::input("the structure has a metric already")
@@ -219,6 +223,9 @@ pub trait SpecExt {
     /// The operators with their constants as they were stated, before any metric or curvature.
     fn stated(&self) -> &Structure;
 
+    /// Whether it says anything of metrics, if only `identity`.
+    fn states_metrics(&self) -> bool;
+
     /// Whether tuning is to choose some subvector's metric.
     fn has_open_metric(&self) -> bool;
 
@@ -229,7 +236,11 @@ pub trait SpecExt {
 
 impl SpecExt for Spec {
     fn stated(&self) -> &Structure {
-        self.stated.as_ref().unwrap_or(&self.structure)
+        self.stated.as_deref().unwrap_or(&self.structure)
+    }
+
+    fn states_metrics(&self) -> bool {
+        self.states_metrics
     }
 
     fn has_open_metric(&self) -> bool {
@@ -238,15 +249,8 @@ impl SpecExt for Spec {
 
     fn in_metrics(&self, structure: &Structure, metrics: Vec<Option<Metric>>) -> Result<Structure> {
         let stated = self.stated();
-        let mut bounds = vec![];
-        for (metric, name) in metrics.iter().zip(stated.subvectors()) {
-            let own = metric.as_ref().map_or(Ok(Bounds::OF_IDENTITY), Bounds::of);
-            bounds.push(own.map_err(|error| error.at(format!("the metric of {name}")))?);
-        }
-        let bounds_of = |uses: &[usize]| {
-            let each = uses.iter().map(|&k| bounds[k]);
-            each.reduce(Bounds::with).unwrap_or(Bounds::OF_IDENTITY)
-        };
+        let bounds = Bounds::of_each(&metrics, stated.subvectors())?;
+        let bounds_of = |uses: &[usize]| Bounds::over(uses, &bounds);
         let row_of = crate::order::inverse(&stated.order());
         let mut measured = structure.clone();
         let (resolvents, forwards) = measured.operators_mut();
@@ -284,7 +288,7 @@ impl SpecExt for Spec {
         const NAME: &str = "contraction";
 
         // A spec's own `data` of that name comes first.
-        let mut goals = self.own_goals.values().chain([&self.goal]);
+        let mut goals = self.own_goals.values().chain([self.goal()]);
         let is_data = goals.any(|goal| goal.data.contains_key(NAME));
         let objective = &self.goal.objective;
         !is_data && matches!(objective, Some(Objective::Minimize(what)) if what.text.trim() == NAME)
