@@ -13,6 +13,7 @@ Positions count from 0 here. A spec is the same document as in a file, so inside
 
 from ._analysis import Analysis, analyze
 from ._checks import Repair, Report, repair, verify
+from ._cvxpy import CvxpyResolvent, from_cvxpy
 from ._design import Design, design, export_sdpa
 from ._errors import (
     Error,
@@ -33,6 +34,7 @@ from ._tuning import Trial, Tuning, tune
 
 __all__ = [
     "Analysis",
+    "CvxpyResolvent",
     "Design",
     "Error",
     "InfeasibleError",
@@ -56,6 +58,7 @@ __all__ = [
     "analyze",
     "design",
     "export_sdpa",
+    "from_cvxpy",
     "load",
     "plot_runs",
     "repair",

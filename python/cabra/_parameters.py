@@ -106,6 +106,14 @@ class Matrices:
         """Cholesky's factor of W, with M'M = W."""
         return self._matrix("M")
 
+    @property
+    def metric(self) -> Array | None:
+        """The P of the subvector's inner product x'Py: a matrix, a vector for a diagonal one, or None for x'y."""
+        metric = self._parameters._inner.metric(self._k)
+        if metric is not None:
+            metric.flags.writeable = False
+        return metric
+
     def __repr__(self) -> str:
         return f"<cabra.Matrices of {self.name}: {len(self.resolvents)} resolvents, {len(self.forwards)} forward steps>"
 
@@ -115,6 +123,8 @@ class Parameters:
 
     W is Z unless it, or a factor M, is given. `order` has each row's position in a problem, from 0. Further keywords
     are the keys of a parameter file, such as `subvectors` for several. A SciPy sparse matrix stays sparse.
+
+    `metric` is a symmetric matrix, or a vector for a diagonal one. `beta` is then measured in it.
 
     >>> p = Parameters(Z=[[1, -1], [-1, 1]], K=[[1, 0]], Q=[[0], [1]], beta=[2], alpha=1, gamma=1.2)
     >>> p.W.tolist(), p.cutoffs
@@ -137,6 +147,7 @@ class Parameters:
         alpha: float | None = None,
         gamma: float | None = None,
         order: Sequence[int] | None = None,
+        metric: ArrayLike | None = None,
         **keys: Any,
     ) -> None:
         document: Document = {key.removesuffix("_"): value for key, value in keys.items()}
@@ -150,6 +161,8 @@ class Parameters:
                 document[name] = array
         if Z is not None and "Z" not in document:
             raise InputError("`Z` is empty, but must be square and at least 2 × 2")
+        if metric is not None:
+            document["metric"] = metric
         if order is not None:
             document["order"] = _counted_from_one(order)
         with _graphs.handed_over(document) as (document, graph):
@@ -204,6 +217,11 @@ class Parameters:
         """The Q of the only subvector."""
         return self._only().Q
 
+    @property
+    def metric(self) -> Array | None:
+        """The metric of the only subvector: a matrix, a vector for a diagonal one, or None."""
+        return self._only().metric
+
     def sparse(self, name: str) -> Any:
         """The only subvector's Z, W, K, Q, D, L, U or M as a `scipy.sparse.csr_array`, at any size."""
         return self._only().sparse(name)
@@ -240,7 +258,7 @@ class Parameters:
 
     @property
     def beta(self) -> tuple[float, ...]:
-        """Each forward step's cocoercivity constant."""
+        """Each forward step's cocoercivity constant, measured in the metric."""
         return tuple(step["beta"] for step in self._structure["forwards"])
 
     @property

@@ -56,6 +56,8 @@ class Run:
     """The residual after each sweep."""
     scalars_sent: dict[tuple[str, str], int] = field(repr=False)
     """In the decentralized form, what has crossed each link."""
+    calls: int = field(repr=False, default=0)
+    """The most calls of any one operator. One that cannot take the metric is called several times in a sweep."""
 
     @property
     def converged(self) -> bool:

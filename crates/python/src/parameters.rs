@@ -8,7 +8,7 @@ use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use serde_json::json;
 
-use crate::arrays::Vector;
+use crate::arrays::{Vector, metric_array};
 use crate::document::Document;
 use crate::errors::{call, choose};
 use crate::spec::describe;
@@ -141,6 +141,11 @@ impl Parameters {
         let shape = [matrix.nrows(), matrix.ncols()];
         let by_columns = PyArray1::from_vec(py, matrix.data.into());
         by_columns.reshape_with_order(shape, numpy::npyffi::NPY_ORDER::NPY_FORTRANORDER)
+    }
+
+    fn metric<'py>(&self, py: Python<'py>, k: usize) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let metric = self.0.structure().metric(k);
+        metric.map(|metric| metric_array(py, metric)).transpose()
     }
 
     /// A sparse matrix's arrays and its shape.

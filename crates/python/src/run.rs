@@ -52,6 +52,7 @@ pub struct Ranks {
 pub struct Finished {
     status: &'static str,
     iterations: usize,
+    calls: usize,
     residual: f64,
     alpha: f64,
     gamma: f64,
@@ -73,6 +74,7 @@ impl From<Run> for Finished {
                 _ => "exhausted",
             },
             iterations: run.iterations,
+            calls: run.calls,
             residual: run.residual,
             alpha: run.alpha,
             gamma: run.gamma,

@@ -1,10 +1,11 @@
 //! What a run's own evaluations show about a forward step's cocoercivity.
 //!
 //! B is beta-cocoercive if ⟨Bx - By, x - y⟩ >= beta |Bx - By|² for all x and y. So any two
-//! evaluations bound beta from above.
+//! evaluations bound beta from above. In a metric P, the square is Δb'P⁻¹Δb.
 
-use cabra_model::Structure;
-use cabra_model::vectors::largest;
+use cabra_model::internal::{Block, MetricExt, StructureExt};
+use cabra_model::vectors::{dot, largest};
+use cabra_model::{Metric, Structure};
 
 use crate::layout::Layout;
 use crate::sweep::Sweep;
@@ -43,10 +44,77 @@ fn changes(old: &[f64], new: &[f64]) -> impl Iterator<Item = f64> {
     new.iter().zip(old).map(|(new, old)| new - old)
 }
 
+/// Gives [`upper_bound`] in the metrics of one forward step's subvectors.
+pub struct InMetric {
+    blocks: Vec<Block>,
+    /// For each coordinate, about how long its rounding error can be in the metric, for its size.
+    sensitivities: Vec<f64>,
+    change: Vec<f64>,
+    /// P times the change.
+    weighted: Vec<f64>,
+}
+
+impl InMetric {
+    /// It is `None` if no block has a metric. The blocks' weights are not read.
+    pub fn new(blocks: Vec<Block>) -> Option<Self> {
+        blocks.iter().find(|block| block.metric.is_some())?;
+        let of_block = |block: &Block| match &block.metric {
+            Some(metric) => sensitivities(metric),
+            None => vec![1.0; block.dimension],
+        };
+        let sensitivities: Vec<f64> = blocks.iter().flat_map(of_block).collect();
+        Some(Self {
+            change: vec![0.0; sensitivities.len()],
+            weighted: vec![0.0; sensitivities.len()],
+            blocks,
+            sensitivities,
+        })
+    }
+
+    /// The bound on beta from two evaluations of P⁻¹B, unless they are too close to tell.
+    pub fn upper_bound(
+        &mut self,
+        old: Evaluation,
+        new: Evaluation,
+        assumed_beta: f64,
+    ) -> Option<f64> {
+        self.change.clear();
+        self.change.extend(changes(old.output, new.output));
+        self.weighted.clone_from(&self.change);
+        let mut start = 0;
+        for block in &self.blocks {
+            let span = start..start + block.dimension;
+            start = span.end;
+            if let Some(metric) = &block.metric {
+                metric.multiply(&self.change[span.clone()], &mut self.weighted[span]);
+            }
+        }
+        let moves = changes(old.input, new.input).zip(&self.weighted);
+        let inner: f64 = moves.map(|(of_input, of_value)| of_input * of_value).sum();
+        let squares = dot(&self.change, &self.weighted);
+        let size_of = |x: &[f64]| largest(x.iter().zip(&self.sensitivities).map(|(x, s)| x * s));
+        let size = size_of(new.output).max(size_of(new.input) / assumed_beta);
+        (squares.sqrt() > NEGLIGIBLE_CHANGE * size).then(|| inner / squares)
+    }
+}
+
+/// The root of P's diagonal, times an estimate of the root of its condition at a unit diagonal.
+fn sensitivities(metric: &Metric) -> Vec<f64> {
+    let Some(matrix) = metric.as_full() else {
+        let entries = metric.as_diagonal().unwrap_or_default();
+        return entries.iter().map(|entry| entry.sqrt()).collect();
+    };
+    let roots = matrix.diagonal().map(f64::sqrt);
+    let pivots = metric.factor().map(|factor| factor.diagonal());
+    let growth = pivots.map_or(f64::INFINITY, |pivots| roots.component_div(&pivots).max());
+    roots.iter().map(|root| root * growth).collect()
+}
+
 /// The least cocoercivity that each forward step has shown in two successive sweeps.
 pub struct Observed {
     pub bounds: Vec<f64>,
     assumed_betas: Vec<f64>,
+    in_metrics: Vec<Option<InMetric>>,
     /// The forward steps' inputs and outputs in the sweep before, if there was one.
     inputs: Vec<f64>,
     outputs: Vec<f64>,
@@ -56,7 +124,10 @@ pub struct Observed {
 impl Observed {
     pub fn new(structure: &Structure, layout: &Layout) -> Self {
         let length = layout.length() - layout.length_of_resolvents();
+        let forwards = layout.copies.resolvents..layout.copies.operators();
+        let blocks = forwards.map(|operator| layout.blocks(operator, structure.metrics(), |_| 1.0));
         Self {
+            in_metrics: blocks.map(InMetric::new).collect(),
             bounds: vec![f64::INFINITY; structure.forwards().len()],
             assumed_betas: structure.forwards().iter().map(|step| step.beta).collect(),
             inputs: vec![0.0; length],
@@ -80,9 +151,11 @@ impl Observed {
                 input: &inputs[span.clone()],
                 output: &outputs[span],
             };
-            if self.has_sweep
-                && let Some(bound) = upper_bound(old, new, self.assumed_betas[j])
-            {
+            let bound = match &mut self.in_metrics[j] {
+                Some(in_metric) => in_metric.upper_bound(old, new, self.assumed_betas[j]),
+                None => upper_bound(old, new, self.assumed_betas[j]),
+            };
+            if let Some(bound) = bound.filter(|_| self.has_sweep) {
                 *least = least.min(bound);
             }
         }

@@ -1,12 +1,12 @@
 //! The operators that this process evaluates in a run: all of them, unless it is one of a cluster.
 
 use cabra_model::internal::{MetricExt, StructureExt};
-use cabra_model::vectors::largest;
+use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Error, ErrorKind, Result, Structure, Wiring, flow};
 
 use crate::cluster::{Exchange, Reduction};
 use crate::layout::Layout;
-use crate::problem::{Problem, ProblemExt};
+use crate::problem::{Accepts, Problem, ProblemExt};
 use crate::resolver::Resolver;
 use crate::sweep::Operators;
 
@@ -19,6 +19,9 @@ pub struct Hosted<'a> {
     resolvers: Vec<Option<Resolver>>,
     /// For each subvector, the largest eigenvalue of its metric.
     sizes_of_metrics: Vec<f64>,
+    calls_of_forwards: Vec<usize>,
+    /// The operators that were called aside since the last sweep.
+    aside: Vec<usize>,
     exchange: Option<Exchange<'a>>,
     /// The operator whose error ended the last call.
     failed: Option<usize>,
@@ -49,6 +52,8 @@ impl<'a> Hosted<'a> {
             layout: layout.clone(),
             resolvers: (0..layout.copies.resolvents).map(|_| None).collect(),
             sizes_of_metrics,
+            calls_of_forwards: vec![0; structure.forwards().len()],
+            aside: vec![],
             exchange,
             failed: None,
         };
@@ -98,6 +103,7 @@ impl<'a> Hosted<'a> {
             Some(None) => Err(Error::input("this process does not host the operator")),
             None => {
                 let j = operator - self.resolvers.len();
+                self.calls_of_forwards[j] += 1;
                 let result = self.problem.forwards[j].try_evaluate(input, output);
                 (self.layout).divide(operator, self.structure.metrics(), output);
                 result
@@ -107,12 +113,71 @@ impl<'a> Hosted<'a> {
         result
     }
 
-    /// What a built-in resolvent says of the size of its values at points of this size, or 0.
-    pub fn size_of_values(&self, operator: usize, size_of_x: f64) -> f64 {
+    /// As `call`, at a point that says nothing of where the next sweep's will be.
+    pub fn call_aside(&mut self, operator: usize, input: &[f64], output: &mut [f64]) -> Result<()> {
+        self.aside.push(operator);
+        let place = self.resolvers.get_mut(operator).and_then(Option::as_mut);
+        let memory = place.and_then(Resolver::take_memory);
+        let result = self.call(operator, input, output);
+        if let Some(memory) = memory
+            && let Some(resolver) = &mut self.resolvers[operator]
+        {
+            resolver.restore_memory(memory);
+        }
+        result
+    }
+
+    /// Repeats the sweep's call of each solver of the user's that has been called aside since.
+    ///
+    /// A resolvent in any metric is often a solver with variables of its own, which are read after
+    /// the run.
+    pub fn return_to_sweep(&mut self, inputs: &[f64]) -> Result<()> {
+        while let Some(i) = self.aside.pop() {
+            let operator = self.problem.resolvents.get(i);
+            if operator.is_some_and(|own| !own.is_built_in() && own.accepts() == Accepts::AnyMetric)
+            {
+                let input = &inputs[self.layout.span_of(i)];
+                self.call(i, input, &mut vec![0.0; input.len()])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves each resolvent's input to the point whose exact resolvent its output is.
+    ///
+    /// The values that are read off a sweep then lie in the operators' graphs, however short of its
+    /// goal an inner iteration has ended.
+    pub fn correct_inputs(&self, inputs: &mut [f64]) {
+        for (i, resolver) in self.resolvers.iter().enumerate() {
+            if let Some(shift) = resolver.as_ref().and_then(Resolver::shift_of_point) {
+                add_multiple(&mut inputs[self.layout.span_of(i)], 1.0, shift);
+            }
+        }
+    }
+
+    /// The most calls that one of these operators has had.
+    pub fn most_calls(&self) -> usize {
+        let of_resolvents = self.resolvers.iter().flatten().map(Resolver::calls);
+        let of_forwards = self.calls_of_forwards.iter().copied();
+        of_resolvents.chain(of_forwards).max().unwrap_or(0)
+    }
+
+    fn subvectors_of(&self, operator: usize) -> impl Iterator<Item = usize> {
         let copies = &self.layout.copies;
-        let subvectors = copies.subvector_of[copies.of(operator)].iter();
-        let size_of_metric = largest(subvectors.map(|&k| self.sizes_of_metrics[k]));
-        self.problem.size_of_values(operator, size_of_x) / size_of_metric
+        copies.subvector_of[copies.of(operator)].iter().copied()
+    }
+
+    /// Whether any of an operator's subvectors has a metric.
+    pub fn has_metric(&self, operator: usize) -> bool {
+        (self.subvectors_of(operator)).any(|k| self.structure.metric(k).is_some())
+    }
+
+    /// The largest eigenvalue of the metrics of an operator's subvectors.
+    pub fn size_of_metric(&self, operator: usize) -> f64 {
+        largest(
+            self.subvectors_of(operator)
+                .map(|k| self.sizes_of_metrics[k]),
+        )
     }
 
     /// Sends an operator's output to the other processes that read it.

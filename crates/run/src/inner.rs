@@ -17,7 +17,7 @@
 //! sweep, and so vanishes as the run converges.
 
 use cabra_model::internal::{Block, MetricExt};
-use cabra_model::vectors::{add_multiple, dot, largest};
+use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Error, Metric, Result};
 
 use crate::anderson::Anderson;
@@ -41,9 +41,17 @@ pub struct Inner {
     weights: Vec<f64>,
     /// M + m.
     sum: Metric,
+    pub memory: Memory,
+}
+
+/// What the iteration keeps from one point to the next.
+#[derive(Default)]
+pub struct Memory {
     anderson: Anderson,
     /// The last point p, once there is one.
     point: Option<Vec<f64>>,
+    /// The last result is the exact resolvent at that point plus this.
+    pub shift: Vec<f64>,
 }
 
 impl Inner {
@@ -83,8 +91,7 @@ impl Inner {
             metric,
             weights,
             sum: sum?,
-            anderson: Anderson::default(),
-            point: None,
+            memory: Memory::default(),
         })
     }
 
@@ -98,14 +105,16 @@ impl Inner {
         &mut self,
         operator: &mut dyn ResolventOperator,
         point: &mut [f64],
+        calls: &mut usize,
     ) -> Result<()> {
         let p = point.to_vec();
         let mut moved = p.clone();
         let mut u = p.clone();
-        if let Some(before) = self.point.replace(p.clone()) {
+        if let Some(before) = self.memory.point.replace(p.clone()) {
             add_multiple(&mut moved, -1.0, &before);
             let change = self.pull(&moved);
-            self.anderson
+            self.memory
+                .anderson
                 .go_on_after(&change, &self.weighted(&change), &mut u);
         }
         let allowed = ACCURACY.powi(2) * self.metric.square(&moved);
@@ -114,23 +123,24 @@ impl Inner {
         for _ in 0..MOST_CALLS {
             let x = &mut *point;
             x.copy_from_slice(&u);
+            *calls += 1;
             operator.try_resolve(&self.weights, x)?;
             if largest(&*x).is_infinite() {
-                self.point = None;
-                self.anderson = Anderson::default();
+                self.memory = Memory::default();
                 break;
             }
-            let is_accurate = self.squared_error(&u, x, &p) <= allowed;
+            self.memory.shift = self.shift(&u, x, &p);
+            let is_accurate = self.metric.square(&self.memory.shift) <= allowed;
             let size = largest(&u).max(largest(&*x));
             let step = self.step(&u, x, &pull);
             let residual = self.weighted(&step);
-            stalls += usize::from(self.anderson.has_stalled_at(&residual));
+            stalls += usize::from(self.memory.anderson.has_stalled_at(&residual));
             add_multiple(&mut u, 1.0, &step);
             if is_accurate || largest(&step) <= ROUNDING * size || stalls == MOST_STALLS {
-                self.anderson.keep(&u, residual);
+                self.memory.anderson.keep(&u, residual);
                 break;
             }
-            self.anderson.next(&mut u, residual);
+            self.memory.anderson.next(&mut u, residual);
         }
         Ok(())
     }
@@ -160,16 +170,14 @@ impl Inner {
         entries.map(|(entry, m)| entry * m.sqrt()).collect()
     }
 
-    /// A bound on the squared error of `x`, in the norm of M.
-    fn squared_error(&self, u: &[f64], x: &[f64], p: &[f64]) -> f64 {
-        let gap: Vec<f64> = x.iter().zip(p).map(|(x, p)| x - p).collect();
-        let mut imbalance = vec![0.0; x.len()];
-        self.metric.multiply(&gap, &mut imbalance);
-        for (c, entry) in imbalance.iter_mut().enumerate() {
-            *entry += self.weights[c] * (u[c] - x[c]);
+    /// x + M⁻¹ a - p. Its norm in M bounds that of the error of `x`.
+    fn shift(&self, u: &[f64], x: &[f64], p: &[f64]) -> Vec<f64> {
+        let value = |c: usize| self.weights[c] * (u[c] - x[c]);
+        let mut shift: Vec<f64> = (0..x.len()).map(value).collect();
+        self.metric.divide(&mut shift);
+        for (entry, (x, p)) in shift.iter_mut().zip(x.iter().zip(p)) {
+            *entry += x - p;
         }
-        let mut divided = imbalance.clone();
-        self.metric.divide(&mut divided);
-        dot(&imbalance, &divided)
+        shift
     }
 }

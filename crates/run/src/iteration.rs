@@ -17,8 +17,8 @@ use crate::{steps, warm_start};
 
 /// CABRA's state on one problem.
 ///
-/// It does not check that the parameters are valid. A sweep allocates nothing, unless it fails, or
-/// is the one that calls the operators [at the origin](Self::sweep).
+/// It does not check that the parameters are valid. Without a metric or an inner iteration, a sweep
+/// allocates nothing, unless it fails, or is the one that calls the operators [at the origin](Self::sweep).
 pub struct Iteration<'a> {
     pub(crate) alpha: f64,
     pub(crate) gamma: f64,
@@ -77,7 +77,7 @@ impl<'a> Iteration<'a> {
             hosted: Hosted::new(problem, structure, &wiring, &layout, exchange)?,
             sweep: Sweep::new(&layout),
             reduced,
-            residual: Residual::new(&layout, options.tolerance),
+            residual: Residual::new(&wiring, &layout, options.tolerance),
             solution: zeros(&dimensions),
             loads,
             observed: Observed::new(structure, &layout),
@@ -153,10 +153,12 @@ impl<'a> Iteration<'a> {
             reduced.expand(&mut self.sweep.state);
         }
         self.sweep.evaluate(wiring, layout, hosted)?;
+        hosted.correct_inputs(&mut self.sweep.inputs);
         if !is_measured {
             return Ok(None);
         }
         let measure = self.residual.measure(&self.sweep, wiring, layout, hosted)?;
+        hosted.return_to_sweep(&self.sweep.inputs)?;
         for (k, mean) in self.solution.iter_mut().enumerate() {
             mean.copy_from_slice(&self.residual.means()[layout.solution_span(k)]);
         }
@@ -207,6 +209,13 @@ impl<'a> Iteration<'a> {
         Some(largest(errors) / size.unwrap_or(1.0))
     }
 
+    /// The most calls of one operator so far, over all processes.
+    pub(crate) fn most_calls(&mut self) -> Result<usize> {
+        let mut most = [self.hosted.most_calls() as f64];
+        self.hosted.reduce(Reduction::Max, &mut most)?;
+        Ok(most[0] as usize)
+    }
+
     /// The most that each forward step's cocoercivity can be, by what it states and what it did.
     pub(crate) fn cocoercivity_bounds(&mut self) -> Result<Vec<f64>> {
         let resolvents = self.layout.copies.resolvents;
@@ -214,7 +223,10 @@ impl<'a> Iteration<'a> {
         let mut negated = vec![f64::NEG_INFINITY; self.hosted.problem.forwards.len()];
         for j in (self.wiring.order.iter()).filter_map(|operator| operator.checked_sub(resolvents))
         {
+            // A metric P raises the constant by a factor of at most lambda_max(P).
+            let factor = self.hosted.size_of_metric(resolvents + j);
             let stated = self.hosted.problem.forwards[j].cocoercivity();
+            let stated = stated.map(|plain| plain * factor);
             negated[j] = -stated.unwrap_or(f64::INFINITY).min(self.observed.bounds[j]);
         }
         self.hosted.reduce(Reduction::Max, &mut negated)?;

@@ -20,6 +20,7 @@ mod sample;
 mod stall;
 mod steps;
 mod sweep;
+mod units;
 mod warm_start;
 
 pub use iteration::Iteration;
@@ -33,7 +34,7 @@ pub use steps::{always_safe_steps, steps_at_any_scale};
 pub mod internal {
     pub use crate::anderson::Anderson;
     pub use crate::cluster::{Cluster, Reduction, Transport};
-    pub use crate::cocoercivity::{BETA_SLACK, Evaluation, upper_bound};
+    pub use crate::cocoercivity::{BETA_SLACK, Evaluation, InMetric, upper_bound};
     pub use crate::layout::Layout;
     pub use crate::problem::ProblemExt;
     pub use crate::resolver::Resolver;

@@ -15,8 +15,11 @@
 //!   numerator. It is then replaced by a [size of the problem's own](crate::origin).
 //! - Sets can push against each other with any force, and so hide a faint objective. The sum must
 //!   therefore also be small beside each value that has settled.
+//!
+//! Under a metric, it is the larger of the residuals in both [`Units`].
 
-use cabra_model::vectors::largest;
+use cabra_model::internal::MetricExt;
+use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Result, Wiring};
 
 use crate::cluster::Reduction;
@@ -24,6 +27,7 @@ use crate::hosted::Hosted;
 use crate::layout::Layout;
 use crate::origin::Origin;
 use crate::sweep::Sweep;
+use crate::units::{Units, sizes_of_columns};
 
 /// A solution or a value below this share of the problem's own size is measured against that share.
 const NEARLY_ZERO: f64 = 1e-2;
@@ -114,6 +118,70 @@ impl Past {
 
 /// Measures one sweep after another. It allocates only when it first needs the [`Origin`].
 pub struct Residual {
+    of_sweep: InUnits,
+    /// It is there only under a metric.
+    own: Option<InUnits>,
+    origin: Option<Origin>,
+}
+
+impl Residual {
+    pub fn new(wiring: &Wiring, layout: &Layout, tolerance: f64) -> Self {
+        let in_units = |units| InUnits::new(units, wiring, layout, tolerance);
+        let has_metric = wiring.metrics.iter().any(Option::is_some);
+        Self {
+            of_sweep: in_units(Units::OfSweep),
+            own: has_metric.then(|| in_units(Units::Own)),
+            origin: None,
+        }
+    }
+
+    /// Forgets the sweeps so far, since a warm start has replaced the state.
+    pub fn restart(&mut self) {
+        self.of_sweep.measured = 0;
+        if let Some(own) = &mut self.own {
+            own.measured = 0;
+        }
+    }
+
+    /// The mean of each subvector's copies in the last sweep that was measured, end to end.
+    pub fn means(&self) -> &[f64] {
+        &self.of_sweep.sums[..self.of_sweep.sums.len() / 2]
+    }
+
+    /// Measures the sweep that has just been evaluated.
+    pub fn measure(
+        &mut self,
+        sweep: &Sweep,
+        wiring: &Wiring,
+        layout: &Layout,
+        hosted: &mut Hosted,
+    ) -> Result<Measure> {
+        let origin = &mut self.origin;
+        let measure = (self.of_sweep).measure(sweep, wiring, layout, hosted, origin)?;
+        let Some(own) = &mut self.own else {
+            return Ok(measure);
+        };
+        let other = own.measure(sweep, wiring, layout, hosted, origin)?;
+        let means = &self.of_sweep.sums;
+        let mut disagreement =
+            [sweep.disagreement_in_metric(wiring, layout, means, &mut own.scratch)];
+        hosted.reduce(Reduction::Sum, &mut disagreement)?;
+        Ok(Measure {
+            residual: measure.residual.max(other.residual),
+            rounding_of_values: measure.rounding_of_values.max(other.rounding_of_values),
+            disagreement: disagreement[0],
+            ..measure
+        })
+    }
+}
+
+/// The residual with the values in one kind of units.
+struct InUnits {
+    units: Units,
+    /// For each subvector whose values are multiplied by its metric, the sizes of that one's columns.
+    columns: Vec<Option<Vec<f64>>>,
+    /// Room for two copies.
+    scratch: [Vec<f64>; 2],
     /// For each subvector, the weight of one copy in the mean.
     shares: Vec<f64>,
     /// The means of the copies, then the sums of the values, then the disagreement.
@@ -128,12 +196,16 @@ pub struct Residual {
     deviations: Vec<f64>,
     /// The residual at which the run may end.
     tolerance: f64,
-    origin: Option<Origin>,
 }
 
-impl Residual {
-    pub fn new(layout: &Layout, tolerance: f64) -> Self {
+impl InUnits {
+    fn new(units: Units, wiring: &Wiring, layout: &Layout, tolerance: f64) -> Self {
+        let metrics = wiring.metrics.iter().map(Option::as_ref);
+        let applied = metrics.map(|metric| metric.filter(|_| units == Units::Own));
         Self {
+            units,
+            columns: applied.map(|metric| metric.map(sizes_of_columns)).collect(),
+            scratch: [(); 2].map(|()| vec![0.0; layout.solution_length()]),
             shares: layout.shares(),
             sums: vec![0.0; 2 * layout.solution_length() + 1],
             values: vec![Past::default(); layout.copies.operators()],
@@ -142,27 +214,16 @@ impl Residual {
             first_size: 0.0,
             deviations: vec![0.0; layout.length_of_resolvents()],
             tolerance,
-            origin: None,
         }
     }
 
-    /// Forgets the sweeps so far, since a warm start has replaced the state.
-    pub fn restart(&mut self) {
-        self.measured = 0;
-    }
-
-    /// The mean of each subvector's copies in the last sweep that was measured, end to end.
-    pub fn means(&self) -> &[f64] {
-        &self.sums[..self.sums.len() / 2]
-    }
-
-    /// Measures the sweep that has just been evaluated.
-    pub fn measure(
+    fn measure(
         &mut self,
         sweep: &Sweep,
         wiring: &Wiring,
         layout: &Layout,
         hosted: &mut Hosted,
+        origin: &mut Option<Origin>,
     ) -> Result<Measure> {
         let sizes = self.add_up(sweep, wiring, layout, hosted)?;
         let length = layout.solution_length();
@@ -178,7 +239,7 @@ impl Residual {
 
         let mut unit_of_x = size_of_mean;
         if size_of_copies < NEARLY_ZERO * sizes.input.max(self.first_size) {
-            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let origin = Origin::once(origin, wiring, layout, hosted)?;
             let own = if origin.is_solution {
                 // Such a problem has no length of its own.
                 self.first_size
@@ -189,8 +250,8 @@ impl Residual {
         }
         let mut unit_of_values = sizes.value;
         if sizes.value < NEARLY_ZERO * sizes.metric * unit_of_x {
-            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
-            let own = origin.least_value(unit_of_x, wiring.order.iter(), hosted)?;
+            let origin = Origin::once(origin, wiring, layout, hosted)?;
+            let own = origin.least_value(self.units, unit_of_x, wiring.order.iter(), hosted)?;
             unit_of_values = unit_of_values.max(NEARLY_ZERO * own.min(sizes.metric * unit_of_x));
         }
 
@@ -221,10 +282,10 @@ impl Residual {
         let hidden = FEW_DIGITS * error_of_values;
         if measure.residual <= self.tolerance && sizes.inverse_of_least.recip() <= hidden {
             let silent = (wiring.order.iter()).filter(|&&at| self.values[at].now <= hidden);
-            let origin = Origin::once(&mut self.origin, wiring, layout, hosted)?;
+            let origin = Origin::once(origin, wiring, layout, hosted)?;
             let rounding = ratio(
                 error_of_values,
-                origin.least_value(unit_of_x, silent, hosted)?,
+                origin.least_value(self.units, unit_of_x, silent, hosted)?,
             );
             measure.rounding_of_values = measure.rounding_of_values.max(rounding);
             measure.residual = measure.residual.max(rounding);
@@ -291,30 +352,39 @@ impl Residual {
         let (means, totals) = self.sums.split_at_mut(layout.solution_length());
         let mut size: f64 = 0.0;
         for copy in layout.copies.of(operator) {
+            let k = layout.copies.subvector_of[copy];
+            let inputs = &sweep.inputs[layout.span(copy)];
             let outputs = &sweep.outputs[layout.span(copy)];
-            let totals = &mut totals[layout.solution_span_of(copy)];
-            if !layout.is_resolvent(operator) {
-                for (total, value) in totals.iter_mut().zip(outputs) {
-                    *total += value;
-                    size = size.max(value.abs());
+            let [values, products] = self.scratch.each_mut().map(|x| &mut x[..outputs.len()]);
+            if layout.is_resolvent(operator) {
+                for (entry, value) in values.iter_mut().zip(sweep.values(wiring, layout, copy)) {
+                    *entry = value;
                 }
-                continue;
+                add_multiple(&mut means[layout.solution_span(k)], self.shares[k], outputs);
+                let size_of_input = largest(inputs);
+                let (weighted_input, metric) = match &self.columns[k] {
+                    None => (size_of_input, 1.0),
+                    Some(columns) => {
+                        let terms = columns.iter().zip(inputs).map(|(column, x)| column * x);
+                        (largest(terms), largest(columns))
+                    }
+                };
+                let weight = wiring.diagonal[copy];
+                sizes.input = sizes.input.max(size_of_input);
+                sizes.weighted_input = sizes.weighted_input.max(weight * weighted_input);
+                sizes.metric = sizes.metric.max(weight * metric);
+            } else {
+                values.copy_from_slice(outputs);
             }
-            let share = self.shares[layout.copies.subvector_of[copy]];
-            let metric = wiring.diagonal[copy];
-            let mut size_of_input: f64 = 0.0;
-            let sums = means[layout.solution_span_of(copy)].iter_mut().zip(totals);
-            let points = sweep.inputs[layout.span(copy)].iter().zip(outputs);
-            for ((mean, total), (input, x)) in sums.zip(points) {
-                let value = metric * (input - x);
-                *mean += share * x;
-                *total += value;
-                size = size.max(value.abs());
-                size_of_input = size_of_input.max(input.abs());
-            }
-            sizes.input = sizes.input.max(size_of_input);
-            sizes.weighted_input = sizes.weighted_input.max(metric * size_of_input);
-            sizes.metric = sizes.metric.max(metric);
+            let values = match (&wiring.metrics[k], self.units) {
+                (Some(metric), Units::Own) => {
+                    metric.multiply(values, products);
+                    products
+                }
+                _ => values,
+            };
+            add_multiple(&mut totals[layout.solution_span(k)], 1.0, values);
+            size = size.max(largest(&*values));
         }
         size
     }

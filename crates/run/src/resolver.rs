@@ -3,7 +3,7 @@
 use cabra_model::internal::{Block, MetricExt};
 use cabra_model::{Metric, Result};
 
-use crate::inner::Inner;
+use crate::inner::{Inner, Memory};
 use crate::problem::{Accepts, ResolventOperator};
 
 /// Equal diagonal entries of two designs may still differ by the tolerance of a constraint. Weights
@@ -15,6 +15,7 @@ pub struct Resolver {
     blocks: Vec<Block>,
     accepts: Accepts,
     way: Way,
+    calls: usize,
 }
 
 enum Way {
@@ -59,6 +60,7 @@ impl Resolver {
             blocks,
             accepts,
             way,
+            calls: 0,
         })
     }
 
@@ -72,6 +74,34 @@ impl Resolver {
         &self.blocks
     }
 
+    /// The calls of the operator so far.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
+    /// After an inner iteration, what must be added to the point for the result to be exact.
+    pub(crate) fn shift_of_point(&self) -> Option<&[f64]> {
+        match &self.way {
+            Way::Inner(inner) => Some(&inner.memory.shift),
+            _ => None,
+        }
+    }
+
+    /// Takes away what an inner iteration has kept from its earlier points.
+    pub(crate) fn take_memory(&mut self) -> Option<Memory> {
+        match &mut self.way {
+            Way::Inner(inner) => Some(std::mem::take(&mut inner.memory)),
+            _ => None,
+        }
+    }
+
+    /// Gives that back.
+    pub(crate) fn restore_memory(&mut self, memory: Memory) {
+        if let Way::Inner(inner) = &mut self.way {
+            inner.memory = memory;
+        }
+    }
+
     /// Sets `x` to the resolvent at `point`. `operator` is the one that was prepared.
     #[inline]
     pub fn resolve(
@@ -82,12 +112,21 @@ impl Resolver {
     ) -> Result<()> {
         x.copy_from_slice(point);
         let result = match &mut self.way {
-            Way::Steps(weights) => operator.try_resolve(weights, x),
-            Way::InMetric(metric) => operator.resolve_in_metric(metric, x),
-            Way::Inner(inner) => inner.resolve(operator, x),
+            Way::Steps(weights) => {
+                self.calls += 1;
+                operator.try_resolve(weights, x)
+            }
+            Way::InMetric(metric) => {
+                self.calls += 1;
+                operator.resolve_in_metric(metric, x)
+            }
+            Way::Inner(inner) => inner.resolve(operator, x, &mut self.calls),
         };
         if result.is_err() && accepts_less(operator, self.accepts) {
-            *self = Self::new(operator, self.blocks.clone())?;
+            *self = Self {
+                calls: self.calls,
+                ..Self::new(operator, self.blocks.clone())?
+            };
             return self.resolve(operator, point, x);
         }
         result

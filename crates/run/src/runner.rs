@@ -44,6 +44,8 @@ pub struct Run {
     pub ending: Ending,
     /// The sweeps made.
     pub iterations: usize,
+    /// The most calls of any one operator. An [inner iteration](crate::Accepts) makes several in a sweep.
+    pub calls: usize,
     /// For each subvector, the mean of its copies after the last sweep.
     pub solution: Vec<Vec<f64>>,
     /// See [`Iteration::duals`]. With the solution, they let another run start where this one ended.
@@ -142,6 +144,7 @@ pub fn run_on<'a>(
     Ok(Run {
         ending: ending.unwrap_or(Ending::Exhausted),
         iterations: iteration.sweeps,
+        calls: iteration.most_calls()?,
         solution: iteration.solution().to_vec(),
         duals: iteration.duals(),
         residual,
@@ -179,10 +182,13 @@ fn unmet_assumptions(
     let taken = (iteration.alpha, iteration.gamma);
     let mut warnings = Vec::from_iter(steps::range_warning(parameters, options, taken));
     let bounds = iteration.cocoercivity_bounds()?;
-    for (step, bound) in parameters.structure().forwards().iter().zip(bounds) {
+    let structure = parameters.structure();
+    for (step, bound) in structure.forwards().iter().zip(bounds) {
         if bound < step.beta * (1.0 - BETA_SLACK) {
+            let has_metric = step.uses.iter().any(|&k| structure.metric(k).is_some());
+            let measure = if has_metric { " in the metric" } else { "" };
             warnings.push(format!(
-                "{} is at most {}-cocoercive, but the parameters assume beta = {}",
+                "{} is at most {}-cocoercive{measure}, but the parameters assume beta = {}",
                 step.name,
                 number(bound),
                 number(step.beta)

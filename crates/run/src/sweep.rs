@@ -2,7 +2,8 @@
 //!
 //! Runs, tuning and MPI all use it. They differ only in their [`Operators`].
 
-use cabra_model::vectors::add_multiple;
+use cabra_model::internal::MetricExt;
+use cabra_model::vectors::{add_multiple, dot};
 use cabra_model::{Result, Wiring};
 
 use crate::layout::Layout;
@@ -160,6 +161,37 @@ impl Sweep {
             for (&other, weight) in others.iter().zip(weights).take_while(|(d, _)| **d < copy) {
                 let pairs = own.iter().zip(&self.outputs[layout.start(other)..]);
                 total -= weight * pairs.map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+            }
+        }
+        total
+    }
+
+    /// The same in the subvectors' metrics, where that never rises. Only the sum over all processes
+    /// has a meaning.
+    ///
+    /// It is (x - mean)' P W x, which takes one product for each copy, and not one for each link.
+    pub(crate) fn disagreement_in_metric(
+        &self,
+        wiring: &Wiring,
+        layout: &Layout,
+        means: &[f64],
+        scratch: &mut [Vec<f64>; 2],
+    ) -> f64 {
+        let mut total = 0.0;
+        for copy in hosted_copies(wiring, layout) {
+            let own = &self.outputs[layout.span(copy)];
+            let [difference, weighted] = scratch.each_mut().map(|x| &mut x[..own.len()]);
+            difference.copy_from_slice(own);
+            add_multiple(difference, -1.0, &means[layout.solution_span_of(copy)]);
+            match &wiring.metrics[layout.copies.subvector_of[copy]] {
+                Some(metric) => metric.multiply(difference, weighted),
+                None => weighted.copy_from_slice(difference),
+            }
+            let (others, weights) = wiring.updates_of(copy);
+            for (&other, weight) in others.iter().zip(weights) {
+                difference.copy_from_slice(own);
+                add_multiple(difference, -1.0, &self.outputs[layout.start(other)..]);
+                total -= weight * dot(difference, weighted);
             }
         }
         total

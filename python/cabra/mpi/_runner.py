@@ -43,6 +43,8 @@ class Run:
     """What this rank's sweeps sent to each other rank."""
     duals: list[Array] = field(repr=False, default_factory=list)
     """The value of each resolvent's operator, in the spec's order. It is empty for those of other ranks."""
+    calls: int = field(repr=False, default=0)
+    """The most calls of any one operator, on any rank."""
 
     @property
     def converged(self) -> bool:
@@ -99,7 +101,7 @@ def run(
         fields = _native.run(parameters._inner, own, settings, None, cluster, _native.Watch())
         post.comm.Free()
     whole = _run.finished(fields, tol)
-    return Run(whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals)
+    return Run(whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals, whole.calls)
 
 
 @contextlib.contextmanager
