@@ -28,6 +28,11 @@ ACCURATE_OPTIONS: dict[str, dict[str, Any]] = {
 LARGEST_COMMON_FORM = 100
 # A result that is further from the centre than this share of its size is solved for again, with itself as the centre.
 FAR_FROM_CENTRE = 0.1
+# A solver never returns a point exactly, and a run would take the difference for a faint objective. So a point stays
+# where it is if it moves by less than this share of its size, or of 1,
+NEGLIGIBLE_MOVE = 1e-10
+# and if the operator's value is also below this share of the problem's costs.
+NEGLIGIBLE_VALUE = 1e-6
 SOLVED = ("optimal", "optimal_inaccurate")
 
 
@@ -36,6 +41,10 @@ def _cvxpy() -> Any:
         return importlib.import_module("cvxpy")
     except ImportError as error:
         raise ImportError("`from_cvxpy` needs CVXPY: install the package `cvxpy`") from error
+
+
+def _times(metric: Array, x: Array) -> Array:
+    return metric * x if metric.ndim == 1 else metric @ x
 
 
 class _Proximal:
@@ -48,6 +57,7 @@ class _Proximal:
         self.weights = cp.Parameter(n, nonneg=True)
         self.centre = cp.Parameter(n)
         self.slope = cp.Parameter(n)
+        self.size_of_costs = 1.0
         # The user's expression may have parameters, and its product with ours could not be compiled once.
         x, offset = cp.Variable(n), cp.Variable(n)
         mapped = x if self.rows is None else self.rows @ x
@@ -83,6 +93,7 @@ class _Proximal:
         # Solvers misjudge a problem whose costs are far from 1. The keys are those of a cone program and of a QP.
         sizes = {key: float(abs(data[key]).max()) for key in ("c", "q", "P") if data.get(key) is not None}
         unit = max(sizes.get("c", 0), sizes.get("q", 0), min(sizes.get("P", 1), 1)) or 1.0
+        self.size_of_costs = unit
         scaled = data | {key: data[key] / unit for key in sizes}
         solution = chain.invert(chain.solve_via_data(self.problem, scaled, is_warm, is_verbose, options), inverse)
         if solution.status in SOLVED:
@@ -137,13 +148,15 @@ class CvxpyResolvent:
                 raise InputError(f"the CVXPY parameter {parameter.name()} has no value", help="set its `value`")
         form = self._form_for(metric)
         for _ in range(2):
-            gap = point - self._centre
-            form.set_point(self._centre, metric * gap if metric.ndim == 1 else metric @ gap)
+            form.set_point(self._centre, _times(metric, point - self._centre))
             self._solve(form)
             before, self._centre = self._centre, np.array(self._shared.value, dtype=np.float64)
             if abs(self._centre - before).max() <= FAR_FROM_CENTRE * abs(self._centre).max():
                 break
-        return self._centre.copy()
+        move = point - self._centre
+        is_short = abs(move).max() <= NEGLIGIBLE_MOVE * max(1, abs(point).max())
+        is_faint = abs(_times(metric, move)).max() <= NEGLIGIBLE_VALUE * form.size_of_costs
+        return point if is_short and is_faint else self._centre.copy()
 
     def _form_for(self, metric: Array) -> _Proximal:
         if self._prepared is None or not np.array_equal(self._prepared[0], metric):

@@ -51,7 +51,7 @@ for sweeps in (1, 7):
 
 found = cabra.mpi.run(parameters, problem, check_every=1)
 expected = cabra.run(parameters, whole)
-assert found.converged and found.iterations == expected.iterations
+assert found.converged and (found.iterations, found.calls) == (expected.iterations, expected.calls)
 
 # A warm start has the iterates of one in a single process, and a run that is cut short has its notes.
 early = cabra.mpi.run(parameters, problem, tol=0, iterations=5)

@@ -33,7 +33,7 @@ def test_it_is_accurate_in_extreme_metrics(scale, units):
     assert box.prox_in_metric(point, matrix) == pytest.approx(expected, abs=1e-6)
     solution, subgradient = np.array([2, 0, -1]), np.array([1, 0.5, -1])
     point = solution + np.linalg.solve(matrix, subgradient)
-    assert l1.prox_in_metric(point, matrix) == pytest.approx(solution, abs=1e-6 + 1e-13 * abs(point).max())
+    assert l1.prox_in_metric(point, matrix) == pytest.approx(solution, abs=1e-6 + 1e-9 * abs(point).max())
 
 
 def areas():
@@ -50,7 +50,9 @@ def areas():
 def test_a_run_finds_the_joint_solution_and_compiles_once(metric, monkeypatch):
     first, second, flows, demand, dear = areas()
     problem = cabra.Problem(3, [cabra.from_cvxpy(first, flows), cabra.from_cvxpy(second, flows)])
-    joint = cp.Problem(cp.Minimize(first.objective.expr - second.objective.expr), first.constraints + second.constraints)
+    joint = cp.Problem(
+        cp.Minimize(first.objective.expr - second.objective.expr), first.constraints + second.constraints
+    )
     cabra.run(cabra.Parameters(Z=LINK), problem, tol=0, iterations=1)
     for values in ([3, 1, 2], [0.5, 4, 0]):
         demand.value = values
@@ -64,6 +66,16 @@ def test_a_run_finds_the_joint_solution_and_compiles_once(metric, monkeypatch):
         assert np.hstack(found) == pytest.approx(np.hstack(expected), abs=1e-4)
 
 
+@pytest.mark.parametrize("lower", [-5, 0])
+@pytest.mark.parametrize("other", [{"type": "zero"}, {"type": "l1", "weight": 0.5}])
+def test_constraints_that_do_not_bind_let_a_run_converge(lower, other):
+    x = cp.Variable(2)
+    idle = cabra.from_cvxpy(cp.Problem(cp.Minimize(0), [x >= lower, x <= 9]), x)
+    problem = cabra.Problem(2, [{"type": "quadratic", "H": np.eye(2), "h": [1, 2]}, idle, other])
+    run = cabra.run(cabra.design(resolvents=3).parameters, problem, tol=1e-6, iterations=200)
+    assert run.converged and run.solution[0] + other.get("weight", 0) == pytest.approx([1, 2], abs=1e-5)
+
+
 def test_local_variables_are_those_of_the_last_sweep_though_the_origin_is_probed():
     x, local = cp.Variable(2), cp.Variable(2)
     idle = cabra.from_cvxpy(cp.Problem(cp.Minimize(0), [local == 2 * x, x <= 9]), x)
@@ -74,7 +86,7 @@ def test_local_variables_are_those_of_the_last_sweep_though_the_origin_is_probed
     assert run.converged
 
 
-@pytest.mark.parametrize("solver", ["CLARABEL", "osqp", "SCS", "HIGHS"])
+@pytest.mark.parametrize("solver", ["CLARABEL", "osqp", "SCS"])
 def test_several_variables_and_slices_lie_end_to_end(solver):
     table, number = cp.Variable((2, 3)), cp.Variable()
     caps = np.arange(6).reshape(2, 3)

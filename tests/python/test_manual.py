@@ -1,4 +1,4 @@
-"""The Python in the README and the tutorial, run as typed."""
+"""The Python in the README and the manual, run as typed."""
 
 import re
 
@@ -27,3 +27,8 @@ def test_the_tutorial_runs_its_export_in_numpy(root, tmp_path, python):
             python("-m", *command.split())
     (script,) = blocks(page, "python")
     assert numbers(python("-c", script)) == pytest.approx([0, 869.11 / 2582.71], abs=1e-6)
+
+
+def test_the_two_areas_share_the_demand(root, python):
+    (script,) = (block for block in blocks(root / "docs/python.md", "python") if "from_cvxpy" in block)
+    assert python("-c", script).split() == ["[3.]", "[1.]"]

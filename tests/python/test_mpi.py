@@ -1,5 +1,6 @@
 """`cabra.mpi` under the real mpirun."""
 
+import json
 import os
 import subprocess
 import sys
@@ -43,6 +44,16 @@ def mpirun(ranks, *words):
 @pytest.mark.parametrize("ranks", [1, 4, 6])
 def test_it_has_the_iterates_of_cabra_run_and_talks_only_along_links(ranks):
     done = mpirun(ranks)
+    assert done.returncode == 0 and "all agree" in done.stdout, done.stderr
+
+
+def test_it_has_those_iterates_in_a_metric_too():
+    document = json.loads(Path("tuned.json").read_text())
+    for subvector, metric in zip(document["subvectors"], ([[3, 1], [1, 2]], [1.5]), strict=True):
+        subvector["metric"] = metric
+    Path("tuned.json").write_text(json.dumps(document | {"version": 2}))
+    assert cabra.load("tuned.json")[0].metric.shape == (2, 2)
+    done = mpirun(3)
     assert done.returncode == 0 and "all agree" in done.stdout, done.stderr
 
 

@@ -31,6 +31,25 @@
 //! # Ok::<(), cabra::Error>(())
 //! ```
 //!
+//! A subvector may have a [`Metric`]. The built-in resolvents are exact in any. Your own can be too,
+//! if it [accepts](ResolventOperator::accepts) any metric and has
+//! [`resolve_in_metric`](ResolventOperator::resolve_in_metric). Otherwise it is called several times
+//! in a sweep, which [`Run::calls`] counts.
+//!
+//! ```
+//! use cabra::operators::{L1, Quadratic};
+//!
+//! let spec = cabra::parse_spec("{resolvents: 2, metric: [[2, 1], [1, 1]]}")?;
+//! let parameters = cabra::design(&spec, &Default::default())?.parameters;
+//! let curvature = cabra::Matrix::from_row_slice(2, 2, &[2.0, 1.0, 1.0, 1.0]);
+//! let mut problem = cabra::Problem::new(&[2]);
+//! problem.add_resolvent(Quadratic::new(curvature, vec![5.0, 2.0]));
+//! problem.add_resolvent(L1::new(vec![1.0]));
+//! let run = cabra::run(&parameters, &mut problem, &Default::default())?;
+//! assert!((run.solution[0][0] - 2.0).abs() < 1e-6);
+//! # Ok::<(), cabra::Error>(())
+//! ```
+//!
 //! | to | use | its report |
 //! |---|---|---|
 //! | design parameters | [`design()`] | [`report::DesignReport`] |

@@ -101,6 +101,8 @@ impl Anderson {
         add_multiple(&mut last.image, 1.0, of_image);
         add_multiple(&mut last.residual, 1.0, of_residual);
         next.copy_from_slice(&last.image);
+        // A call may have failed at a combination.
+        self.is_combination = false;
         self.combine(next);
     }
 

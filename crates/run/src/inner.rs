@@ -23,8 +23,12 @@ use cabra_model::{Error, Metric, Result};
 use crate::anderson::Anderson;
 use crate::problem::ResolventOperator;
 
-/// The error of a resolvent is at most this share of the move of its point since the last call.
-const ACCURACY: f64 = 1e-3;
+/// The error of a resolvent is at most this share of the move of its point since the last sweep.
+/// A smaller share saves no sweeps, and costs calls.
+const ACCURACY: f64 = 0.1;
+/// That share is half as large after this many sweeps, and falls on as 1 / sweeps. So the errors have
+/// a finite sum if the squares of the moves have, and cannot sustain a slowly damped oscillation.
+const SWEEPS_TO_HALVE: f64 = 100.0;
 /// A step below this share of the iterate's size is rounding error.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// The iteration ends after this many plain steps that did not shorten the residual, as each must
@@ -48,6 +52,8 @@ pub struct Inner {
 #[derive(Default)]
 pub struct Memory {
     anderson: Anderson,
+    /// The points so far.
+    sweeps: usize,
     /// The last point p, once there is one.
     point: Option<Vec<f64>>,
     /// The last result is the exact resolvent at that point plus this.
@@ -117,7 +123,9 @@ impl Inner {
                 .anderson
                 .go_on_after(&change, &self.weighted(&change), &mut u);
         }
-        let allowed = ACCURACY.powi(2) * self.metric.square(&moved);
+        let share = ACCURACY / (1.0 + self.memory.sweeps as f64 / SWEEPS_TO_HALVE);
+        self.memory.sweeps += 1;
+        let allowed = share.powi(2) * self.metric.square(&moved);
         let pull = self.pull(&p);
         let mut stalls = 0;
         for _ in 0..MOST_CALLS {

@@ -101,7 +101,9 @@ def run(
         fields = _native.run(parameters._inner, own, settings, None, cluster, _native.Watch())
         post.comm.Free()
     whole = _run.finished(fields, tol)
-    return Run(whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals, whole.calls)
+    return Run(
+        whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals, whole.calls
+    )
 
 
 @contextlib.contextmanager
