@@ -40,4 +40,5 @@ mod stopping;
 mod stored_steps;
 mod text;
 mod tune;
+mod tune_metric;
 mod verify;

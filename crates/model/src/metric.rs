@@ -5,9 +5,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use nalgebra::{Cholesky, DVectorView, DVectorViewMut, Dyn};
+use nalgebra::DVectorView;
 
-use crate::dense::Matrix;
+use crate::dense::{self, Matrix};
 use crate::error::{Error, Result};
 use crate::{limits, spectrum, text};
 
@@ -24,8 +24,15 @@ enum Entries {
     Full {
         matrix: Matrix,
         /// It is made when it is first needed, and is `None` unless P is positive definite.
-        factor: OnceLock<Option<Cholesky<f64, Dyn>>>,
+        factor: OnceLock<Option<Factor>>,
     },
+}
+
+/// Cholesky's F, and F'.
+#[derive(Debug)]
+struct Factor {
+    lower: Matrix,
+    upper: Matrix,
 }
 
 /// What a spec says of a subvector's metric.
@@ -121,11 +128,16 @@ impl Metric {
         }
     }
 
-    fn cholesky(&self) -> Option<&Cholesky<f64, Dyn>> {
+    fn cholesky(&self) -> Option<&Factor> {
         match &*self.0 {
             Entries::Diagonal(_) => None,
             Entries::Full { matrix, factor } => {
-                factor.get_or_init(|| matrix.clone().cholesky()).as_ref()
+                let factored = || {
+                    let lower = matrix.clone().cholesky()?.unpack();
+                    let upper = lower.transpose();
+                    Some(Factor { lower, upper })
+                };
+                factor.get_or_init(factored).as_ref()
             }
         }
     }
@@ -214,7 +226,7 @@ impl MetricExt for Metric {
                     *product = entry * x;
                 }
             }
-            Entries::Full { matrix, .. } => crate::dense::multiply(matrix, x, product),
+            Entries::Full { matrix, .. } => dense::multiply(matrix, x, product),
         }
     }
 
@@ -224,7 +236,8 @@ impl MetricExt for Metric {
                 *x /= entry;
             }
         } else if let Some(factor) = self.cholesky() {
-            factor.solve_mut(&mut DVectorViewMut::from(x));
+            dense::solve_lower(&factor.lower, x);
+            dense::solve_upper(&factor.upper, x);
         } else {
             x.fill(f64::NAN);
         }
@@ -236,7 +249,7 @@ impl MetricExt for Metric {
                 *x *= entry.sqrt();
             }
         } else if let Some(factor) = self.cholesky() {
-            let columns = factor.l_dirty().as_slice().chunks_exact(x.len());
+            let columns = factor.lower.as_slice().chunks_exact(x.len());
             for (c, column) in columns.enumerate() {
                 x[c] = crate::vectors::dot(&column[c..], &x[c..]);
             }
@@ -251,7 +264,7 @@ impl MetricExt for Metric {
                 *x /= entry.sqrt();
             }
         } else if let Some(factor) = self.cholesky() {
-            (factor.l_dirty()).tr_solve_lower_triangular_mut(&mut DVectorViewMut::from(x));
+            dense::solve_upper(&factor.upper, x);
         } else {
             x.fill(f64::NAN);
         }
@@ -273,7 +286,7 @@ impl MetricExt for Metric {
             Some(entries) => {
                 (entries.iter().all(|&entry| entry > 0.0)).then(|| self.to_matrix().map(f64::sqrt))
             }
-            None => self.cholesky().map(Cholesky::l),
+            None => self.cholesky().map(|factor| factor.lower.clone()),
         }
     }
 

@@ -143,6 +143,9 @@ impl Parameters {
 pub trait ParametersExt: Sized {
     /// As `new`, for subvectors that share their matrices.
     fn shared(structure: Structure, matrices: Vec<Arc<Matrices>>) -> Result<Self>;
+    /// The same matrices and steps, for operators that differ at most in metrics and constants.
+    fn with_structure(&self, structure: Structure) -> Result<Self>;
+
     /// The supremum of the alphas for which this gamma is proven, or 0 if there are none. With a
     /// gamma of 0, it is that of the alphas for which some gamma is proven.
     fn alpha_limit(&self, gamma: f64) -> f64;
@@ -177,6 +180,10 @@ impl ParametersExt for Parameters {
             alpha: None,
             gamma: None,
         })
+    }
+
+    fn with_structure(&self, structure: Structure) -> Result<Self> {
+        Self::shared(structure, self.matrices.clone())?.with_steps(self.alpha, self.gamma)
     }
 
     fn alpha_limit(&self, gamma: f64) -> f64 {

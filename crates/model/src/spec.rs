@@ -226,6 +226,10 @@ pub trait SpecExt {
     /// Whether it says anything of metrics, if only `identity`.
     fn states_metrics(&self) -> bool;
 
+    /// The same spec in the coordinates in which each given metric is the identity. Its constants are
+    /// those in the metrics, and it leaves no metric open.
+    fn whitened(&self) -> Self;
+
     /// Whether tuning is to choose some subvector's metric.
     fn has_open_metric(&self) -> bool;
 
@@ -241,6 +245,16 @@ impl SpecExt for Spec {
 
     fn states_metrics(&self) -> bool {
         self.states_metrics
+    }
+
+    fn whitened(&self) -> Self {
+        Self {
+            structure: self.structure.without_metrics(),
+            stated: None,
+            metrics: vec![MetricChoice::Identity; self.metrics.len()],
+            curvatures: vec![None; self.curvatures.len()],
+            ..self.clone()
+        }
     }
 
     fn has_open_metric(&self) -> bool {

@@ -270,6 +270,9 @@ pub trait StructureExt: Sized {
     /// Every subvector's metric.
     fn metrics(&self) -> &[Option<Metric>];
 
+    /// The same operators and constants, with no metrics.
+    fn without_metrics(&self) -> Self;
+
     /// Whether any subvector has a metric.
     fn has_metric(&self) -> bool;
 
@@ -280,6 +283,13 @@ pub trait StructureExt: Sized {
 impl StructureExt for Structure {
     fn metrics(&self) -> &[Option<Metric>] {
         &self.metrics
+    }
+
+    fn without_metrics(&self) -> Self {
+        Self {
+            metrics: vec![None; self.metrics.len()],
+            ..self.clone()
+        }
     }
 
     fn has_metric(&self) -> bool {

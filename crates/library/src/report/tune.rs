@@ -10,6 +10,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::fields;
+use super::metrics::Metrics;
 use super::table::Table;
 
 /// The digits of a mean over some problems, and of the ratio of two such means.
@@ -103,7 +104,16 @@ impl<'a> TuneReport<'a> {
         writeln!(
             f,
             "The time of a sweep is modelled from each operator's `time` and each link's latency."
-        )
+        )?;
+        if tuned.calls_per_sweep > 1.0 {
+            writeln!(
+                f,
+                "It includes an inner iteration, which calls a resolvent up to {} times in a sweep on average.\n\
+                 An operator that takes any metric needs one call.",
+                rounded(tuned.calls_per_sweep, RATIO_DIGITS)
+            )?;
+        }
+        Ok(())
     }
 
     /// What a baseline's matrices are, beyond its steps.
@@ -170,6 +180,7 @@ impl Serialize for TuneReport<'_> {
             "calls": tuning.calls,
             "tuned": !tuning.trials.is_empty(),
             "steps_as_given": tuning.steps_as_given.map(|(alpha, gamma)| json!({"alpha": alpha, "gamma": gamma})),
+            "metrics": Metrics::of(parameters.structure()),
             "held_out": tuning.held_out,
             "trials": trials,
             "stopped_early": tuning.stopped_early,
@@ -207,6 +218,7 @@ impl fmt::Display for TuneReport<'_> {
                 list(names)
             )?;
         }
+        write!(f, "{}", Metrics::of(structure))?;
         write!(f, "Proved valid, with no tolerance.")?;
         if let (Some(alpha), Some(gamma)) = (parameters.alpha(), parameters.gamma()) {
             let [alpha, gamma] = [alpha, gamma].map(number);

@@ -2,8 +2,8 @@
 
 use cabra_model::internal::MetricExt;
 use cabra_model::vectors::{add_multiple, largest};
-use cabra_model::{Error, Matrix, Metric, Result, spectrum};
-use nalgebra::{DVectorView, DVectorViewMut, Dyn, LU};
+use cabra_model::{Error, Matrix, Metric, Result, dense, spectrum};
+use nalgebra::{DVectorView, DVectorViewMut, Dyn, PermutationSequence};
 
 use super::lengths::fit;
 use crate::problem::{Accepts, ForwardOperator, ResolventOperator};
@@ -21,8 +21,8 @@ const WORST_CONDITION: f64 = 1e10;
 pub struct Quadratic {
     matrix: Matrix,
     shift: Vec<f64>,
-    /// The factors of H + M for the metric M, once it is prepared as a resolvent.
-    factors: Option<LU<f64, Dyn, Dyn>>,
+    /// The pivots, L and U of H + M for the metric M, once it is prepared as a resolvent.
+    factors: Option<(PermutationSequence<Dyn>, Matrix, Matrix)>,
     /// Room for a copy of the point.
     point: Vec<f64>,
 }
@@ -60,13 +60,12 @@ impl Quadratic {
 
     /// Replaces `values` by (H + M)⁻¹ `values`.
     fn solve(&self, values: &mut [f64]) {
-        let is_solved = match &self.factors {
-            Some(factors) => factors.solve_mut(&mut DVectorViewMut::from(&mut *values)),
-            None => false,
+        let Some((pivots, lower, upper)) = &self.factors else {
+            return values.fill(f64::NAN);
         };
-        if !is_solved {
-            values.fill(f64::NAN);
-        }
+        pivots.permute_rows(&mut DVectorViewMut::from(&mut *values));
+        dense::solve_lower(lower, values);
+        dense::solve_upper(upper, values);
     }
 }
 
@@ -78,7 +77,7 @@ impl ResolventOperator for Quadratic {
     fn prepare(&mut self, metric: &[f64]) -> Result<()> {
         self.check(metric.len())?;
         let diagonal = Matrix::from_diagonal(&DVectorView::from(metric));
-        self.factors = Some((&self.matrix + diagonal).lu());
+        self.factors = Some((&self.matrix + diagonal).lu().unpack());
         Ok(())
     }
 
@@ -96,7 +95,7 @@ impl ResolventOperator for Quadratic {
 
     fn prepare_in_metric(&mut self, metric: &Metric) -> Result<()> {
         self.check(metric.dimension())?;
-        self.factors = Some((metric.to_matrix() + &self.matrix).lu());
+        self.factors = Some((metric.to_matrix() + &self.matrix).lu().unpack());
         Ok(())
     }
 

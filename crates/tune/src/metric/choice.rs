@@ -1,7 +1,7 @@
 //! The kinds of metric that a spec allows, and what simplicity is worth.
 
 use cabra_model::internal::{SpecExt, StructureExt};
-use cabra_model::{Error, MetricChoice, Result, Spec, Structure};
+use cabra_model::{Error, MetricChoice, Result, Spec, Structure, text};
 
 use super::Metrics;
 use crate::samples::study::LARGEST_MODEL;
@@ -82,9 +82,13 @@ impl<'s> Choice<'s> {
             let is_cheap =
                 lengths.map(work::of_a_decomposition).sum::<f64>() <= work::OF_A_HYPOTHESIS;
             let is_of_use = obstacle.is_none() && is_cheap && choice.levels().len() > 1;
-            return Ok((is_of_use && !spec.structure().has_metric()).then_some(choice));
+            return Ok(
+                (is_of_use && !spec.states_metrics() && !spec.structure().has_metric())
+                    .then_some(choice),
+            );
         }
         let Some(obstacle) = obstacle else {
+            notes.extend(choice.note_on_curvatures());
             return Ok(Some(choice));
         };
         let mut subvectors = 0..spec.structure().subvectors().len();
@@ -98,6 +102,22 @@ impl<'s> Choice<'s> {
         }
         notes.push(format!("no metric is chosen, since {obstacle}"));
         Ok(None)
+    }
+
+    /// What to tell the user of forward steps that keep a metric from paying.
+    fn note_on_curvatures(&self) -> Option<String> {
+        let steps = self.spec.structure().forwards().iter().enumerate();
+        let names: Vec<&str> = steps
+            .filter(|&(j, _)| self.spec.curvature(j).is_none())
+            .map(|(_, step)| step.name.as_str())
+            .collect();
+        (!names.is_empty() && self.dimensions.iter().any(|&d| d > 1)).then(|| {
+            format!(
+                "with only a `beta`, a forward step counts as equally steep in all directions; a \
+                 `curvature` for {} would let the metric gain more",
+                text::list(names)
+            )
+        })
     }
 
     /// The kind of subvector `k`'s metric if `auto` stands for `level`. `None` if it is given.

@@ -99,11 +99,9 @@ impl MeanCurvature {
     /// Subvector `k`'s metric of this kind, and the mean curvature of one resolvent in that metric.
     pub fn with_size(&self, k: usize, kind: Kind, floor: f64) -> Option<(Metric, f64)> {
         let sum = self.sums[k].as_ref()?;
-        // A coordinate whose curvature is lost in the others' errors is taken to be a typical one.
-        let least = floor * f64::EPSILON.sqrt() * sum.amax();
-        let diagonal = sum.diagonal();
-        let typical = geometric_mean(diagonal.iter().copied().filter(|&entry| entry > least))?;
-        let diagonal = diagonal.map(|entry| if entry > least { entry } else { typical });
+        // A coordinate without any curvature is taken to be a typical one.
+        let typical = geometric_mean(sum.diagonal().iter().copied())?;
+        let diagonal = (sum.diagonal()).map(|entry| if entry > 0.0 { entry } else { typical });
         let (metric, size) = match kind {
             Kind::Identity => return None,
             Kind::Diagonal => {

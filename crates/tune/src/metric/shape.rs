@@ -14,6 +14,10 @@ use super::Metrics;
 use super::choice::{Choice, Kind};
 use crate::simulate::adjoint::MetricSlopes;
 
+/// The eigenvalues of S stay within this of zero. A direction that no sample needs then keeps enough
+/// weight for a problem in which other constraints bind.
+const LARGEST_LOG: f64 = 4.0;
+
 /// The metrics of all subvectors, as a descent moves them.
 #[derive(Clone)]
 pub struct Shapes {
@@ -117,36 +121,31 @@ impl Shapes {
         Ok(gradient)
     }
 
-    /// Adds a step that moves each value by up to about `x`, so that each eigenvalue moves by about `x`.
-    pub fn advance(&mut self, step: &[f64]) {
+    /// The shapes after a step that moves each value by up to some amount. A full S takes less of it, so
+    /// that its eigenvalues move by about that amount.
+    ///
+    /// Each S then loses its trace, is multiplied by `kept`, and has its eigenvalues held in range.
+    pub fn after(&self, step: &[f64], kept: f64) -> Result<Self> {
+        let pulled = |logs: &[f64]| -> Vec<f64> {
+            let centre = mean(logs);
+            let each = logs.iter().map(|s| kept * (s - centre));
+            each.map(|s| s.clamp(-LARGEST_LOG, LARGEST_LOG)).collect()
+        };
+        let mut moved = self.clone();
         for open in &self.open {
             let columns = open.span().len() / open.dimension;
             let share = (columns as f64).sqrt().recip();
-            add_multiple(&mut self.values[open.span()], share, &step[open.span()]);
-        }
-    }
-
-    /// Takes the trace out of each S, multiplies it by `kept`, and holds its eigenvalues within
-    /// `radius` of zero.
-    pub fn pull_to_start(&mut self, kept: f64, radius: f64) -> Result<()> {
-        let pulled = |logs: &[f64]| -> Vec<f64> {
-            let centre = mean(logs);
-            let each = logs
-                .iter()
-                .map(|s| (kept * (s - centre)).clamp(-radius, radius));
-            each.collect()
-        };
-        for open in &self.open {
+            add_multiple(&mut moved.values[open.span()], share, &step[open.span()]);
             let values = if open.root.is_some() {
-                let (logs, vectors) = open.eigenpairs(&self.values)?;
+                let (logs, vectors) = open.eigenpairs(&moved.values)?;
                 let s = symmetric_dense(&recomposed(&vectors, pulled(&logs)));
                 s.as_slice().to_vec()
             } else {
-                pulled(&self.values[open.span()])
+                pulled(&moved.values[open.span()])
             };
-            self.values[open.span()].copy_from_slice(&values);
+            moved.values[open.span()].copy_from_slice(&values);
         }
-        Ok(())
+        Ok(moved)
     }
 }
 

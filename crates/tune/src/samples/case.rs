@@ -191,7 +191,7 @@ impl Case {
     }
 
     /// Each copy's diagonal entry over the ample one.
-    fn ratios(&self, layout: &Layout, wiring: &Wiring) -> Vec<f64> {
+    pub fn ratios(&self, layout: &Layout, wiring: &Wiring) -> Vec<f64> {
         let copies = wiring.diagonal.iter().zip(&layout.copies.subvector_of);
         copies
             .map(|(entry, &k)| entry / self.ample_scales[k])

@@ -65,15 +65,16 @@ impl Count {
         self.has_stayed() && self.level == self.tolerance
     }
 
-    /// The first of the sweeps that decide the count: those from the arrival on, or else the last few.
+    /// The first of the sweeps that decide the count: those around the arrival, or else the last few.
+    ///
+    /// The sweep before the arrival is among them, since a run on sets may then have no error at all.
     pub fn first_decisive(&self) -> usize {
-        self.before_arrival
-            .min(Self::start_of_tail(self.errors.len()))
-            .max(if self.has_stayed() {
-                self.before_arrival
-            } else {
-                0
-            })
+        let before_arrival = self.before_arrival.saturating_sub(1);
+        if self.has_stayed() {
+            before_arrival
+        } else {
+            before_arrival.min(Self::start_of_tail(self.errors.len()))
+        }
     }
 
     /// Where the last eighth of a run of `length` sweeps starts, which is at least its last sweep.

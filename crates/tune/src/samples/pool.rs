@@ -50,7 +50,14 @@ pub struct Pool<'a> {
     pub is_nonsmooth: bool,
     /// Whether the model of such an operator stands in for it. It knows only the constraints that
     /// bind at the solution, and so nothing of the way there.
-    misses_constraints: bool,
+    pub misses_constraints: bool,
+}
+
+/// A pool's two sets, while it has others.
+pub struct Sets {
+    fitted: Vec<Case>,
+    held_out: Vec<Case>,
+    held_out_samples: usize,
 }
 
 /// What the operators of one sample are like, with the models in their places.
@@ -113,7 +120,11 @@ impl<'a> Pool<'a> {
         let count = within(work::OF_PERTURBING / work_of_one, [PERTURBED[0], most]);
 
         let held = 0..self.held_out_samples;
-        let first_fitted = if self.has_unseen_sample() { held.end } else { 0 };
+        let first_fitted = if self.has_unseen_sample() {
+            held.end
+        } else {
+            0
+        };
         self.fitted = given[held.end..].to_vec();
         for at in (first_fitted..given.len()).cycle().take(count) {
             let case = perturbed(&mut self.samples[at], &given[at], &shapes[at], study)?;
@@ -154,6 +165,20 @@ impl<'a> Pool<'a> {
         }
     }
 
+    /// The logarithm of the factor by which a wiring's weights are too large for these problems to
+    /// judge, or too small if it is negative, or else 0.
+    ///
+    /// Large weights slow a run's way to the constraints that bind, which models do not show. So on
+    /// average the weights may not rise above those that are ample for the samples.
+    pub fn excess_scale(&self, wiring: &Wiring) -> f64 {
+        if !self.misses_constraints {
+            return 0.0;
+        }
+        let ratios = self.samples[0].real.ratios(self.layout(), wiring);
+        let level = geometric_mean(ratios).unwrap_or(1.0).ln();
+        level - level.clamp(-TRUSTED_FACTOR.ln(), 0.0)
+    }
+
     /// The mean curvature at the samples' solutions.
     pub fn mean_curvature(&mut self, choice: &Choice, clock: &Clock) -> Result<MeanCurvature> {
         let mut mean = MeanCurvature::new(choice);
@@ -175,9 +200,28 @@ impl<'a> Pool<'a> {
 
     /// Whether the held-out samples are kept out of the fit altogether, and so show how far that carries
     /// over. With too few others, their perturbations are fitted to.
-    pub fn has_unseen_sample(&self) -> bool {
+    fn has_unseen_sample(&self) -> bool {
         let others = self.samples.len() - self.held_out_samples;
-        (others >= 2 || (others == 1 && self.misses_constraints)) && crate::search::descent::knob("PURE",1.0)>0.0
+        others >= 2 || (others == 1 && self.misses_constraints)
+    }
+
+    /// Holds out the problems of one sample, and fits to all others. It gives the sets that it had.
+    pub fn leave_out(&mut self, sample: usize) -> Sets {
+        let mut all = [&self.held_out[..], &self.fitted].concat();
+        all.sort_by_key(|case| !case.shifts.is_empty());
+        let (held_out, fitted) = all.into_iter().partition(|case| case.sample == sample);
+        Sets {
+            fitted: std::mem::replace(&mut self.fitted, fitted),
+            held_out: std::mem::replace(&mut self.held_out, held_out),
+            held_out_samples: std::mem::replace(&mut self.held_out_samples, 1),
+        }
+    }
+
+    /// Goes back to those sets.
+    pub fn restore(&mut self, sets: Sets) {
+        self.fitted = sets.fitted;
+        self.held_out = sets.held_out;
+        self.held_out_samples = sets.held_out_samples;
     }
 
     /// Whether it has problems to run.

@@ -5,10 +5,10 @@
 //! of the point. The test stays near a solution, since a beta need not hold far from where runs go.
 
 use cabra_family::random::{Random, normals};
-use cabra_model::internal::{MetricExt, StructureExt};
+use cabra_model::internal::StructureExt;
 use cabra_model::vectors::{add_multiple, largest};
 use cabra_model::{Result, Structure};
-use cabra_run::internal::{Evaluation, upper_bound};
+use cabra_run::internal::{Evaluation, InMetric, upper_bound};
 
 use super::estimate::{Estimate, repeated};
 use crate::simulate::calls::Calls;
@@ -46,16 +46,10 @@ pub fn check(
         let point = points[layout.span_of(operator)].to_vec();
         let mut value = vec![0.0; point.len()];
         operators.apply(operator, &[], &point, &mut value)?;
-        let whitened = |x: &[f64]| {
-            let mut x = x.to_vec();
-            for (metric, span) in layout.parts_in_a_metric(operator, structure.metrics()) {
-                metric.whiten(&mut x[span]);
-            }
-            x
-        };
+        let mut in_metric = InMetric::new(layout.blocks(operator, structure.metrics(), |_| 1.0));
         let at_solution = Evaluation {
-            input: &whitened(&point),
-            output: &whitened(&value),
+            input: &point,
+            output: &value,
         };
 
         let mut least = f64::INFINITY;
@@ -67,10 +61,14 @@ pub fn check(
             let mut moved_value = vec![0.0; point.len()];
             operators.apply(operator, &[], &moved, &mut moved_value)?;
             let nearby = Evaluation {
-                input: &whitened(&moved),
-                output: &whitened(&moved_value),
+                input: &moved,
+                output: &moved_value,
             };
-            let Some(bound) = upper_bound(at_solution, nearby, step.beta) else {
+            let bound = match &mut in_metric {
+                Some(in_metric) => in_metric.upper_bound(at_solution, nearby, step.beta),
+                None => upper_bound(at_solution, nearby, step.beta),
+            };
+            let Some(bound) = bound else {
                 break;
             };
             least = least.min(bound);

@@ -13,15 +13,16 @@ use crate::samples::count::Count;
 use crate::work;
 
 /// Enough to tell which start is worth refining.
-pub const FOR_A_START: Thoroughness = Thoroughness {
+const FOR_A_START: Thoroughness = Thoroughness {
     reach: 1,
     resolution: 0.5,
     cases: 2,
     moves_relaxation: false,
 };
-const FOR_PART_OF_THE_WAY: Thoroughness = Thoroughness {
-    reach: 0,
-    resolution: 0.2,
+/// Even weights may be the result, so their gamma is tuned too.
+const FOR_EVEN_WEIGHTS: Thoroughness = Thoroughness {
+    reach: 1,
+    resolution: 0.25,
     cases: 4,
     moves_relaxation: true,
 };
@@ -59,6 +60,17 @@ impl Contender {
             sweeps: f64::INFINITY,
             descent: None,
         }
+    }
+
+    /// One with equal weights within each subvector, at their best scale and gamma.
+    pub fn with_even_weights(searcher: &mut Searcher, family: &Family) -> Result<Self> {
+        let even = starts::by_curvature(family, searcher.copies, &searcher.pool.curvatures);
+        let (variables, sweeps) = rescaled(searcher, family, &even, &FOR_EVEN_WEIGHTS)?;
+        Ok(Self {
+            variables,
+            sweeps,
+            ..Self::new(family.clone())
+        })
     }
 
     /// Tries equal weights, and weights by the operators' curvatures.
@@ -110,20 +122,7 @@ impl Contender {
         let descent = self.descent.get_or_insert_with(begin);
         descent.refine(searcher, &mut self.family, runs, first_rate)?;
         self.variables = descent.variables.clone();
-        let mut candidate = self.measured(searcher)?;
-        if let Some(descent) = self.descent.as_ref().filter(|_| searcher.pool.has_unseen_sample()) {
-            let mut line = format!("{:.0}", candidate.mean_sweeps);
-            for share in [0.75, 0.5, 0.25, 0.0] {
-                let (family, variables) = descent.part_way(searcher, &self.family, share)?;
-                let (variables, _) = rescaled(searcher, &family, &variables, &FOR_PART_OF_THE_WAY)?;
-                let other = Candidate::measured(searcher, family.parameters(&variables)?, &family.topology)?;
-                line += &format!(" {:.0}", other.mean_sweeps);
-                if other.mean_sweeps < candidate.mean_sweeps {
-                    candidate = other;
-                }
-            }
-            if super::descent::knob("D",0.0)>0.0 { eprintln!("   runs {runs} x{} {:?}: {line}", self.family.sweep_time, crate::metric::choice::Kind::of(self.family.structure())); }
-        }
+        let candidate = self.measured(searcher)?;
         self.sweeps = candidate.mean_sweeps;
         Ok(candidate)
     }

@@ -17,6 +17,7 @@ use super::adam::Adam;
 use super::grid::LARGEST_LOGIT;
 use super::searcher::Searcher;
 use crate::metric::shape::{self, Shapes};
+use crate::samples::count::Count;
 use crate::simulate::adjoint::{MetricSlopes, Tape};
 
 /// A link's weight stays within e to this power of its subvector's scale, and so does a route's share.
@@ -25,8 +26,13 @@ const LARGEST_SHAPE: f64 = 8.0;
 /// above a half. That costs up to a fifth more sweeps on the usual problems, and saves up to two
 /// thirds on the slowest.
 const SHARE_KEPT_IF_NONSMOOTH: f64 = 0.5;
+/// For each unit that a metric may move in a step, it returns this share of the way to its start. It
+/// has many more entries than a few samples can settle, and so keeps only what gains steadily.
+const PULL: f64 = 0.1;
 /// A run gets this many times the sweeps that its problem last took.
 const HEADROOM: f64 = 6.0;
+/// A descent ends early once its runs have been this many times as long as was planned.
+const OVERRUN: f64 = 2.0;
 /// Every run is allowed at least this many sweeps.
 const SHORTEST_RUN: f64 = 20.0;
 /// The most numbers that a run keeps for its backward pass, of inputs and of outputs each.
@@ -40,10 +46,12 @@ const LARGEST_BATCH: f64 = 6.0;
 pub struct Descent {
     pub variables: Variables,
     shapes: Shapes,
-    /// The variables at the start.
-    first: Variables,
+    /// The logarithm of each subvector's scale at the start.
+    first_scales: Vec<f64>,
     /// The sweeps that each problem took when it was last run.
     sweeps: Vec<f64>,
+    /// The length of a run at the start, which the runs were planned for.
+    expected_sweeps: f64,
 }
 
 impl Descent {
@@ -51,8 +59,9 @@ impl Descent {
     pub fn new(searcher: &Searcher, family: &Family, variables: Variables, sweeps: f64) -> Self {
         Self {
             shapes: Shapes::new(family.structure(), searcher.choice),
-            first: variables.clone(),
+            first_scales: variables.values[variables.scales()].to_vec(),
             variables,
+            expected_sweeps: Count::with_stay(sweeps),
             sweeps: vec![sweeps; searcher.pool.fitted.len()],
         }
     }
@@ -74,7 +83,13 @@ impl Descent {
         let mut adam = Adam::new(self.variables.values.len());
         let mut adam_of_metrics = Adam::new(self.shapes.values.len());
         let mut tape = Tape::default();
+        let allowed_sweeps = OVERRUN * runs as f64 * self.expected_sweeps;
+        let mut sweeps_made = 0;
         for step in 0..steps {
+            let progress = (step as f64 / steps as f64).max(sweeps_made as f64 / allowed_sweeps);
+            if progress >= 1.0 {
+                break;
+            }
             let wiring = family.topology.wiring(&family.weights(&self.variables));
             let mut by_weights = family.topology.zero_weights();
             let mut by_metrics = MetricSlopes::zeros(family.structure().metrics());
@@ -90,35 +105,29 @@ impl Descent {
                     &mut by_metrics,
                     searcher.clock,
                 )?;
+                sweeps_made += count.errors.len();
                 self.sweeps[at] = count.sweeps().min(longest as f64);
                 if let Some(by_wiring) = by_wiring {
                     by_weights.add(&family.topology.pull_back(&by_wiring));
                 }
             }
-            let progress = step as f64 / steps as f64;
             let rate = first_rate * (1.0 + (std::f64::consts::PI * progress).cos()) / 2.0;
             let by_variables = family.pull_back(&self.variables, &by_weights);
             if let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) {
                 let by_steepness = family.by_steepness(&self.variables, &by_weights);
-                let layout = searcher.pool.layout();
+                let (structure, layout) = (family.structure(), searcher.pool.layout());
                 shape::add_through_betas(
                     &mut by_metrics,
                     &by_steepness,
-                    family.structure(),
+                    structure,
                     choice,
                     layout,
                 )?;
                 let mut step = vec![0.0; self.shapes.values.len()];
-                adam_of_metrics.step(
-                    &mut step,
-                    self.shapes.pull_back(&by_metrics)?,
-                    rate * knob("RATE", 1.0),
-                );
-                let mut moved = self.shapes.clone();
-                moved.advance(&step);
-                moved.pull_to_start(1.0 - rate * knob("PULL", 0.02), knob("RADIUS", 4.0))?;
+                adam_of_metrics.step(&mut step, self.shapes.pull_back(&by_metrics)?, rate);
+                let moved = self.shapes.after(&step, 1.0 - PULL * rate)?;
                 // A step to a metric that is too near to singular is not taken.
-                if let Ok(structure) = choice.apply(family.structure(), moved.metrics()?) {
+                if let Ok(structure) = choice.apply(structure, moved.metrics()?) {
                     *family = family.in_metrics_of(structure);
                     self.shapes = moved;
                 }
@@ -127,29 +136,17 @@ impl Descent {
             self.keep_in_range(searcher.pool.trusted_radius());
             if searcher.pool.is_nonsmooth {
                 self.keep_links_strong(family);
+                let wiring = family.topology.wiring(&family.weights(&self.variables));
+                let excess = searcher.pool.excess_scale(&wiring);
+                self.variables = self.variables.clone().scaled(-excess);
             }
         }
         Ok(())
     }
 
-    /// The family and its variables at this share of the way from the start.
-    pub fn part_way(&self, searcher: &Searcher, family: &Family, share: f64) -> Result<(Family, Variables)> {
-        let mut variables = self.variables.clone();
-        for (value, first) in variables.values.iter_mut().zip(&self.first.values) {
-            *value = first + share * (*value - first);
-        }
-        let Some(choice) = searcher.choice.filter(|_| !self.shapes.values.is_empty()) else {
-            return Ok((family.clone(), variables));
-        };
-        let mut shapes = self.shapes.clone();
-        shapes.pull_to_start(share, f64::INFINITY)?;
-        let structure = choice.apply(family.structure(), shapes.metrics()?)?;
-        Ok((family.in_metrics_of(structure), variables))
-    }
-
     /// No scale's logarithm moves further than `radius` from its start.
     fn keep_in_range(&mut self, radius: f64) {
-        for (scale, first) in self.variables.values.iter_mut().zip(&self.first.values[self.first.scales()]) {
+        for (scale, first) in self.variables.values.iter_mut().zip(&self.first_scales) {
             *scale = scale.clamp(first - radius, first + radius);
         }
         let ranges = [
@@ -167,7 +164,7 @@ impl Descent {
     fn keep_links_strong(&mut self, family: &Family) {
         let variables = &mut self.variables;
         for (link, at) in family.links.iter().zip(variables.shapes()) {
-            let growth = variables.values[link.subvector] - self.first.values[link.subvector];
+            let growth = variables.values[link.subvector] - self.first_scales[link.subvector];
             variables.values[at] = variables.values[at].max(SHARE_KEPT_IF_NONSMOOTH.ln() - growth);
         }
         for at in variables.relaxations() {
@@ -192,11 +189,4 @@ impl Descent {
         }
         chances.len() - 1
     }
-}
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|x| x.parse().ok())
-        .unwrap_or(default)
 }

@@ -3,14 +3,16 @@
 use cabra_design::{Design, DesignOptions, design, estimated_seconds, rescale};
 use cabra_family::random::Random;
 use cabra_family::{Family, Plan, candidates, exact, starts};
-use cabra_model::internal::{SpecExt, StructureExt};
+use cabra_model::internal::{ParametersExt, SpecExt, StructureExt};
 use cabra_model::text::number;
 use cabra_model::{
     Copies, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec,
+    Structure,
 };
 use cabra_run::Problem;
 use rand::SeedableRng;
 
+use super::contender::Contender;
 use super::kinds::Kinds;
 use super::plans;
 use super::ranking::{Candidate, Ranking};
@@ -27,11 +29,14 @@ const SECONDS_FOR_DEFAULT_DESIGN: f64 = 15.0;
 /// Finds the parameters that solve problems like the samples soonest.
 ///
 /// It chooses all that the spec leaves open: the order of evaluation, cutoffs and nodes, the links to
-/// use, the weights and the steps. If the spec states an objective, constraints or a method, its
+/// use, the weights, the steps, and any metric that it leaves to tuning. If the spec states an objective, constraints or a method, its
 /// design is kept and only the steps are tuned. A sample lists its operators in the spec's order.
 /// With no samples, seeded quadratics within the operators' constants are used.
 pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Result<Tuning> {
     options.check()?;
+    if samples.is_empty() && spec.structure().has_metric() {
+        return in_metrics_of(spec.structure(), tune(&spec.whitened(), samples, options)?);
+    }
     let clock = Clock::new(options);
     let plain = match stated_key(spec) {
         Some(key) => Err(format!("the spec states {key}")),
@@ -77,6 +82,11 @@ pub fn tune_steps(
     options: &TuneOptions,
 ) -> Result<Tuning> {
     options.check()?;
+    let structure = parameters.structure();
+    if samples.is_empty() && structure.has_metric() {
+        let whitened = parameters.with_structure(structure.without_metrics())?;
+        return in_metrics_of(structure, tune_steps(&whitened, samples, options)?);
+    }
     let clock = Clock::new(options);
     let valid =
         rescale(&parameters.clone().with_steps(None, None)?, None, None).map_err(|error| {
@@ -106,6 +116,15 @@ pub fn tune_steps(
             number(gamma)
         ));
     }
+    Ok(tuning)
+}
+
+/// Gives a result these metrics. Seeded samples are made in the coordinates in which they are the
+/// identity, since the operators' constants are measured there.
+fn in_metrics_of(structure: &Structure, mut tuning: Tuning) -> Result<Tuning> {
+    let tuned = tuning.parameters.structure().clone();
+    let tuned = tuned.with_metrics(structure.metrics().to_vec())?;
+    tuning.parameters = tuning.parameters.with_structure(tuned)?;
     Ok(tuning)
 }
 
@@ -219,7 +238,7 @@ fn tune_all(
 
     let search = |searcher: &mut Searcher, ranking: &mut Ranking| {
         // A search that is stopped from here on has a sensible order to return.
-        ranking.offer(plans::even_weights(searcher, quickest)?);
+        ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
         ranking.offer_baseline("unit weights", plans::unit_weights(searcher, baseline)?);
         if !searcher.pool.is_filled() {
             return Ok(());

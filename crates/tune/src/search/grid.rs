@@ -1,8 +1,8 @@
 //! A search over two numbers, with no derivatives: a scale, and how near gamma is to its limit.
 
 use cabra_family::{Topology, Weights};
-use cabra_model::Result;
 use cabra_model::vectors::within;
+use cabra_model::{Result, Wiring};
 
 use super::searcher::Searcher;
 use crate::work;
@@ -59,19 +59,19 @@ pub fn minimize(
     let longest = searcher.longest_run(topology);
     let work_of_a_scan = SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(topology);
     let cases = within(work::OF_A_POINT / work_of_a_scan, [1.0, how.cases as f64]);
-    // Models that miss constraints cannot judge a scale far from the one that was measured.
-    let radius = searcher.pool.trusted_radius();
+    let excess = |searcher: &Searcher, wiring: &Wiring| searcher.pool.excess_scale(wiring);
+    let at_start = weights(start).map_or(0.0, |own| excess(searcher, &topology.wiring(&own)));
+    let start = Point {
+        scale: start.scale - at_start,
+        ..start
+    };
     let mut sweeps_at = |point: Point, most: usize| {
-        let is_trusted = (point.scale - start.scale).abs() <= radius;
-        match weights(point).filter(|_| is_trusted) {
-            Some(weights) => {
-                let wiring = topology.wiring(&weights);
-                (searcher.pool).fitted_sweeps(&wiring, cases, most, searcher.clock)
-            }
+        let wiring = weights(point).map(|own| topology.wiring(&own));
+        match wiring.filter(|own| point == start || excess(searcher, own) == 0.0) {
+            Some(wiring) => (searcher.pool).fitted_sweeps(&wiring, cases, most, searcher.clock),
             None => Ok(f64::INFINITY),
         }
     };
-
     let (promising, expected) = scan(start, how.reach, |point| sweeps_at(point, SCAN_SWEEPS))?;
     let most = within(HEADROOM * expected, [SCAN_SWEEPS as f64, longest as f64]);
     let best = if expected > FARTHEST_FORECAST * SCAN_SWEEPS as f64 {

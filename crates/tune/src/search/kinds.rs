@@ -6,7 +6,7 @@
 
 use cabra_design::DesignOptions;
 use cabra_family::{Family, Variables};
-use cabra_model::internal::SpecExt;
+use cabra_model::internal::{ParametersExt, SpecExt, StructureExt};
 use cabra_model::text::rounded;
 use cabra_model::{Parameters, Result};
 
@@ -47,19 +47,19 @@ impl<'c> Kinds<'c> {
     }
 
     /// The metrics that a level may start from.
-    pub fn starts(&self, level: Kind, is_nonsmooth: bool) -> Vec<Metrics> {
+    fn starts(&self, level: Kind, is_nonsmooth: bool) -> Vec<Metrics> {
         let with_floor = |floor: f64| self.mean.metrics(self.choice, level, floor);
         let mut starts = vec![with_floor(self.mean.floor())];
         if is_nonsmooth || self.mean.is_partial {
             starts.push(with_floor(HIGH_FLOOR));
+            starts.push(mean::identities(self.choice, level));
         }
-        starts.push(mean::identities(self.choice, level));
         starts.dedup();
         starts
     }
 
     /// A family in the best start of a level, with plain weights or else with these.
-    pub fn best_start(
+    fn best_start(
         &self,
         searcher: &mut Searcher,
         family: &Family,
@@ -84,8 +84,40 @@ impl<'c> Kinds<'c> {
         Ok(best)
     }
 
+    /// The families in the start of the richest kind that suits the `judge` best.
+    pub fn in_richest_start(
+        &self,
+        searcher: &mut Searcher,
+        families: &[Family],
+        judge: &Family,
+    ) -> Result<Vec<Family>> {
+        if self.choice.is_hypothetical {
+            return Ok(families.to_vec());
+        }
+        let start = self.best_start(searcher, judge, None, self.choice.levels()[0])?;
+        let moved = |family: &Family| {
+            let metrics = start.family.structure().metrics().to_vec();
+            Ok(family.in_metrics_of(self.choice.apply(family.structure(), metrics)?))
+        };
+        families.iter().map(moved).collect()
+    }
+
+    /// Tries the kinds that the plans did not compete in, on the plan that won.
+    pub fn try_others(
+        &self,
+        searcher: &mut Searcher,
+        leader: &Contender,
+        ranking: &mut Ranking,
+    ) -> Result<()> {
+        if self.choice.is_hypothetical {
+            self.note_if_worthwhile(searcher, leader, ranking)
+        } else {
+            self.try_simpler(searcher, leader, ranking)
+        }
+    }
+
     /// Offers the ranking the leader's plan in each simpler kind that has a chance.
-    pub fn try_simpler(
+    fn try_simpler(
         &self,
         searcher: &mut Searcher,
         leader: &Contender,
@@ -132,8 +164,7 @@ impl<'c> Kinds<'c> {
                     spec.and_then(|spec| Ok(designed(&spec, &how)?.parameters))
                 } else {
                     let structure = self.choice.apply(plain.structure(), metrics);
-                    structure
-                        .and_then(|own| Parameters::new(own, plain.matrices().cloned().collect()))
+                    structure.and_then(|own| plain.with_structure(own))
                 };
                 // The spec's constraints may not be met with the betas of some metric.
                 searcher.clock.check()?;
@@ -150,7 +181,7 @@ impl<'c> Kinds<'c> {
     }
 
     /// Adds a note if a metric would make the leader's plan clearly faster.
-    pub fn note_if_worthwhile(
+    fn note_if_worthwhile(
         &self,
         searcher: &mut Searcher,
         leader: &Contender,

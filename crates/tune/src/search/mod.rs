@@ -5,6 +5,7 @@
 //! | `entry`, `stages` | the two ways in, and the order of the stages |
 //! | `plans` | screens the plans, and refines those that lead |
 //! | `kinds` | chooses among the kinds of metric |
+//! | `validation` | tests whether a fit to models of constraints carries over |
 //! | `contender`, `descent`, `adam` | start and refine one family's variables and metrics |
 //! | `grid`, `steps` | search over the scale and gamma alone |
 //! | `confirm` | runs and corrects the result on the real operators |
@@ -14,7 +15,7 @@ mod adam;
 mod attempt;
 mod confirm;
 mod contender;
-pub mod descent;
+mod descent;
 pub mod entry;
 mod grid;
 mod kinds;
@@ -23,3 +24,4 @@ mod ranking;
 mod searcher;
 mod stages;
 mod steps;
+mod validation;

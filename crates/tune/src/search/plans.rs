@@ -3,14 +3,15 @@
 
 use cabra_family::{Family, starts};
 use cabra_model::Result;
-use cabra_model::internal::{SparseExt, StructureExt};
+use cabra_model::internal::SparseExt;
 use cabra_model::vectors::within;
 
-use super::contender::{Contender, FOR_A_START, rescaled};
+use super::contender::{Contender, rescaled};
 use super::kinds::Kinds;
 use super::ranking::{Candidate, Ranking, cost};
 use super::searcher::Searcher;
 use super::steps::FOR_COMPARISON;
+use super::validation;
 use crate::clock::Part;
 use crate::options::Aim;
 use crate::work;
@@ -52,13 +53,6 @@ const ROUNDS: [Round; 3] = [
     },
 ];
 
-/// Equal weights within each subvector, at their best scale and gamma.
-pub fn even_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidate> {
-    let variables = starts::by_curvature(family, searcher.copies, &searcher.pool.curvatures);
-    let (variables, _) = rescaled(searcher, family, &variables, &FOR_A_START)?;
-    Candidate::measured(searcher, family.parameters(&variables)?, &family.topology)
-}
-
 /// One weight on every link of every subvector, at its best scale and gamma.
 pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidate> {
     let variables = starts::at_one_scale(family, searcher.copies, &searcher.pool.curvatures);
@@ -73,23 +67,28 @@ pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidat
 
 /// Offers the ranking each contender as it improves, so that a search that is stopped loses little.
 pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Ranking) -> Result<()> {
-    let Some(choice) = searcher.choice else {
-        return best(searcher, families, ranking).map(drop);
+    let kinds = match searcher.choice {
+        Some(choice) => Some(Kinds::new(searcher, choice)?),
+        None => None,
     };
-    if choice.is_hypothetical {
-        let leader = best(searcher, families, ranking)?;
-        return Kinds::new(searcher, choice)?.note_if_worthwhile(searcher, &leader, ranking);
-    }
-    let kinds = Kinds::new(searcher, choice)?;
-    let quickest = by_cost(families, ranking.aim)[0];
-    let start = kinds.best_start(searcher, quickest, None, choice.levels()[0])?;
-    let mut in_metrics = vec![];
-    for family in families {
-        let metrics = start.family.structure().metrics().to_vec();
-        in_metrics.push(family.in_metrics_of(choice.apply(family.structure(), metrics)?));
+    let in_metrics = match &kinds {
+        Some(kinds) => {
+            kinds.in_richest_start(searcher, families, by_cost(families, ranking.aim)[0])?
+        }
+        None => families.to_vec(),
+    };
+    let quickest = by_cost(&in_metrics, ranking.aim)[0];
+    if !validation::carries_over(searcher, quickest)? {
+        ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
+        ranking.notes.push(
+            "weights that are fitted to some samples gain nothing on the others, where other \
+             constraints bind; so the links of a subvector all have one weight"
+                .into(),
+        );
+        return Ok(());
     }
     let leader = best(searcher, &in_metrics, ranking)?;
-    kinds.try_simpler(searcher, &leader, ranking)
+    kinds.map_or(Ok(()), |kinds| kinds.try_others(searcher, &leader, ranking))
 }
 
 /// The best of these families, refined. There is at least one.

@@ -66,7 +66,9 @@ impl Measured {
         let whitened = if is_symmetric(&self.derivative, margin) {
             let (kept, vectors) = eigenpairs(&symmetric_dense(&self.derivative))?;
             (kept[0] > margin).then_some(())?;
-            let of_direction = |j: &f64| (j.recip() - 1.0) * f64::from(1.0 - j > margin);
+            // A curved operator's weakest directions count with the least that could have shown.
+            let is_curved = f64::from(1.0 - kept[0] > margin);
+            let of_direction = |j: &f64| is_curved * (j.recip() - 1.0).max(margin);
             recomposed(&vectors, kept.iter().map(of_direction))
         } else {
             let slope = self.derivative.clone().try_inverse()? - Matrix::identity(n, n);

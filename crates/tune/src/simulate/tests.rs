@@ -2,10 +2,11 @@
 
 use cabra_family::candidates;
 use cabra_family::random::{Random, normals};
-use cabra_family::{Family, Variables};
+use cabra_family::{Family, Variables, Weights};
 use cabra_model::internal::StructureExt;
 use cabra_model::vectors::{add_multiple, dot};
-use cabra_model::{Copies, Matrix, Spec, Structure};
+use cabra_model::{Copies, Curvature, Matrix, Metric, MetricChoice, Spec, Structure};
+use cabra_run::internal::Layout;
 use cabra_run::operators::{L1, Quadratic};
 use cabra_run::{Iteration, Problem, RunOptions};
 use rand::SeedableRng;
@@ -15,6 +16,8 @@ use super::calls::Calls;
 use super::operators::Operators;
 use super::sweeper::Sweeper;
 use crate::clock::Clock;
+use crate::metric::choice::Choice;
+use crate::metric::shape::{Shapes, add_through_betas};
 
 const SWEEPS: usize = 6;
 const LENGTH: usize = 4;
@@ -50,6 +53,12 @@ fn problem() -> Problem {
 
 /// The resolvents' outputs after some sweeps, and the gradient of half their square.
 fn simulate(family: &Family, variables: &Variables) -> (Vec<f64>, Vec<f64>) {
+    let (x, by_weights, _) = differentiate(family, variables);
+    (x, family.pull_back(variables, &by_weights))
+}
+
+/// The same, with the gradient by the weights and by the metrics.
+fn differentiate(family: &Family, variables: &Variables) -> (Vec<f64>, Weights, MetricSlopes) {
     let calls = Calls::new(6, 0);
     let mut problem = problem();
     let mut operators = Operators::new(&mut problem, 0, family.structure(), &calls).unwrap();
@@ -66,17 +75,9 @@ fn simulate(family: &Family, variables: &Variables) -> (Vec<f64>, Vec<f64>) {
     let add_slope = |sweep: usize, _: &[f64], by_outputs: &mut [f64]| {
         add_multiple(by_outputs, f64::from(sweep + 1 == SWEEPS), &x);
     };
-    let by_wiring = gradient(
-        &mut sweeper,
-        &tape,
-        add_slope,
-        &mut MetricSlopes::zeros(&wiring.metrics),
-        1.0,
-        &clock,
-    )
-    .unwrap();
-    let by_weights = family.topology.pull_back(&by_wiring);
-    (x, family.pull_back(variables, &by_weights))
+    let mut by_metrics = MetricSlopes::zeros(&wiring.metrics);
+    let by_wiring = gradient(&mut sweeper, &tape, add_slope, &mut by_metrics, 1.0, &clock).unwrap();
+    (x, family.topology.pull_back(&by_wiring), by_metrics)
 }
 
 #[test]
@@ -111,6 +112,67 @@ fn the_gradient_by_every_variable_matches_a_finite_difference() {
         assert!(
             (slope - difference).abs() < 1e-6,
             "variable {at}: {slope} against {difference}"
+        );
+    }
+}
+
+/// Half the square of the outputs after some sweeps, and its gradient by the shapes' values. The
+/// forward steps' betas, and with them Z, follow the metrics.
+fn simulate_in_metrics(choice: &Choice, shapes: &Shapes) -> (f64, Vec<f64>) {
+    let (family, variables) = family();
+    let structure = choice.apply(family.structure(), shapes.metrics().unwrap());
+    let family = family.in_metrics_of(structure.unwrap());
+    let (x, by_weights, mut by_metrics) = differentiate(&family, &variables);
+    let by_steepness = family.by_steepness(&variables, &by_weights);
+    let layout = Layout::new(Copies::new(family.structure()), &choice.dimensions);
+    add_through_betas(
+        &mut by_metrics,
+        &by_steepness,
+        family.structure(),
+        choice,
+        &layout,
+    )
+    .unwrap();
+    (dot(&x, &x) / 2.0, shapes.pull_back(&by_metrics).unwrap())
+}
+
+#[test]
+fn the_gradient_by_the_metrics_matches_a_finite_difference() {
+    const STEP: f64 = 1e-5;
+    let random = &mut Random::seed_from_u64(3);
+    let root = Matrix::from_vec(LENGTH, LENGTH, normals(random, LENGTH * LENGTH));
+    let curvature = Curvature::new(root.tr_mul(&root)).unwrap();
+    let spec = Spec::new(Structure::all_on(2, 4, &[0.02, 0.1]).unwrap())
+        .with_metrics(&[MetricChoice::Full, MetricChoice::Diagonal])
+        .and_then(|spec| spec.with_curvatures(vec![Some(curvature), None]))
+        .unwrap();
+    let choice = Choice {
+        spec: &spec,
+        dimensions: vec![2, 2],
+        is_hypothetical: false,
+    };
+    let full = Metric::full(Matrix::from_row_slice(2, 2, &[2.0, 0.7, 0.7, 0.9])).ok();
+    let start = choice.apply(
+        spec.structure(),
+        vec![full, Metric::diagonal(vec![1.5, 0.8]).ok()],
+    );
+    let start = Shapes::new(&start.unwrap(), Some(&choice));
+    let shapes = start
+        .after(&[0.3, -0.2, -0.2, 0.1, 0.2, -0.1], 1.0)
+        .unwrap();
+    let (_, gradient) = simulate_in_metrics(&choice, &shapes);
+    for entries in [&[0][..], &[1, 2], &[3], &[4], &[5]] {
+        let [above, below] = [STEP, -STEP].map(|step| {
+            let mut moved = shapes.clone();
+            entries.iter().for_each(|&at| moved.values[at] += step);
+            simulate_in_metrics(&choice, &moved).0
+        });
+        let difference = (above - below) / (2.0 * STEP);
+        let slope: f64 = entries.iter().map(|&at| gradient[at]).sum();
+        assert!(slope.abs() > 1e-4);
+        assert!(
+            (slope - difference).abs() < 1e-5,
+            "{slope} against {difference}"
         );
     }
 }
