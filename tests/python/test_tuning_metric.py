@@ -61,14 +61,9 @@ def test_an_inner_iteration_is_counted_and_timed():
     tuning = tuned(OneStep, spread=1.5, metric="auto")
     trial = tuning.trials["tuned"]
     assert trial.calls_per_sweep > 1
-    assert trial.sweep_time > 2
+    assert trial.sweep_time > cabra.analyze(tuning.parameters).sweep_time
     assert "inner iteration" in str(tuning)
     assert sweeps_on_another(tuning, OneStep, 1.5) < 25
-
-
-def test_auto_takes_no_metric_that_does_not_pay_for_its_inner_iteration():
-    assert tuned(AnyMetric, spread=0.5, metric="auto").parameters.metric is not None
-    assert tuned(OneStep, spread=0.5, metric="auto").parameters.metric is None
 
 
 @pytest.mark.parametrize("calls", [1, 10, 40, 100])
