@@ -268,7 +268,8 @@ fn ratio(cycle: &[&Wait]) -> f64 {
 
 /// The time of each resolvent, and then of each forward step.
 fn operator_times(structure: &Structure) -> Vec<f64> {
-    let resolvents = structure.resolvents().iter().map(|a| a.time);
+    let resolvents = structure.resolvents().iter();
+    let resolvents = resolvents.map(|a| if a.is_relay { Some(0.0) } else { a.time });
     let forwards = structure.forwards().iter().map(|b| b.time);
     let stated = resolvents.chain(forwards);
     stated.map(|time| time.unwrap_or(DEFAULT_TIME)).collect()

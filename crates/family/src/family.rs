@@ -17,11 +17,12 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use cabra_analyze::Schedule;
-use cabra_model::internal::SparseExt;
+use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::{Copies, Matrices, Parameters, Pattern, Result, SparseMatrix, Structure};
 
 use crate::plan::Plan;
 use crate::plan::routes::{Route, routes};
+use crate::ties::Ties;
 use crate::topology::{Topology, Weights};
 
 /// With this alpha the proof's Z - (alpha / 4) U is Z - U.
@@ -113,6 +114,7 @@ pub struct Family {
     /// The steady-state time of a sweep, which no variable changes.
     pub sweep_time: f64,
     largest_gamma: f64,
+    pub(crate) ties: Ties,
 }
 
 impl Family {
@@ -168,6 +170,7 @@ impl Family {
             bundles,
             sweep_time: 0.0,
             largest_gamma: LARGEST_GAMMA,
+            ties: Ties::default(),
         };
         family.sweep_time = Schedule::new(&family.parameters(&family.variables())?, 0.0).period;
         Ok(family)
@@ -212,6 +215,13 @@ impl Family {
         }
     }
 
+    /// The nearest variables that keep to the family's ties. They give the same member.
+    pub fn tied(&self, variables: &Variables) -> Variables {
+        let mut tied = variables.clone();
+        self.ties.project(&mut tied.values);
+        tied
+    }
+
     /// A link's z and θ.
     fn link_values(&self, variables: &Variables, at: usize) -> (f64, f64) {
         let scale = variables.values[self.links[at].subvector];
@@ -234,6 +244,7 @@ impl Family {
 
     /// The member with these variables.
     pub fn weights(&self, variables: &Variables) -> Weights {
+        let variables = &self.tied(variables);
         let mut weights = self.topology.zero_weights();
         for at in 0..self.links.len() {
             let (z, theta) = self.link_values(variables, at);
@@ -256,6 +267,7 @@ impl Family {
 
     /// The gradient by the variables, from that by the weights.
     pub fn pull_back(&self, variables: &Variables, by_weights: &Weights) -> Vec<f64> {
+        let variables = &self.tied(variables);
         let mut gradient = vec![0.0; variables.values.len()];
         for (at, link) in self.links.iter().enumerate() {
             let (z, theta) = self.link_values(variables, at);
@@ -279,6 +291,7 @@ impl Family {
                 gradient[variables.shares().start + at] = share * (by_share(at) - mean);
             }
         }
+        self.ties.pull_back(&mut gradient);
         gradient
     }
 
@@ -298,6 +311,7 @@ impl Family {
     /// The parameters with their steps. They are valid but for rounding.
     pub fn parameters(&self, variables: &Variables) -> Result<Parameters> {
         let structure = self.structure();
+        let variables = &self.tied(variables);
         let weights = self.weights(variables);
         let thetas = (0..self.links.len()).map(|at| self.link_values(variables, at).1);
         let least_gamma = self.largest_gamma * thetas.fold(0.0, f64::max);
@@ -305,12 +319,19 @@ impl Family {
             ((least_gamma / GAMMA_GRID).ceil() / GAMMA_GRID.recip()).min(self.largest_gamma);
 
         // For each subvector: the links of Z and of W, and the entries of K and of Q.
+        let has_relays = structure.has_relays();
         let p = structure.subvectors().len();
         let (mut z, mut w) = (vec![vec![]; p], vec![vec![]; p]);
         let (mut reads, mut writes) = (vec![vec![]; p], vec![vec![]; p]);
         for (at, link) in self.links.iter().enumerate() {
             z[link.subvector].push((link.rows, ALPHA * weights.z[at]));
-            w[link.subvector].push((link.rows, ALPHA * weights.v[at] / gamma));
+            // With relays W is Z to the bit, and gamma's rounding changes the relaxation instead.
+            let in_w = if has_relays {
+                weights.z[at]
+            } else {
+                weights.v[at] / gamma
+            };
+            w[link.subvector].push((link.rows, ALPHA * in_w));
         }
         for bundle in &self.bundles {
             let routes = &self.routes[bundle.routes.clone()];

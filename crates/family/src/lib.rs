@@ -5,6 +5,7 @@
 //! |---|---|
 //! | `plan` | the discrete choices: order, links, cutoffs and nodes |
 //! | `family` | the continuous ones, and why all their values are valid |
+//! | `ties` | the families of ADMM and progressive hedging |
 //! | `topology` | a sweep's weights link by link, which is how a search moves them |
 //! | `starts` | first values for the variables, from closed forms and from SDPs |
 //! | `exact` | from a member to parameters that are exactly valid |
@@ -14,6 +15,7 @@ mod family;
 mod plan;
 pub mod random;
 pub mod starts;
+mod ties;
 mod topology;
 
 pub use exact::exact;

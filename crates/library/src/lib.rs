@@ -26,8 +26,8 @@ pub use cabra_formats::{ExportOptions, Format, SpecOrParameters};
 pub use cabra_formats::{check_unnamed_ends, named_columns};
 pub use cabra_model::{
     Curvature, Error, ErrorKind, Factorization, Forward, Goal, Matrices, Matrix, Method, Metric,
-    MetricChoice, Network, Objective, Observer, OperatorClass, Order, Parameters, Progress,
-    Resolvent, Result, Source, SparseMatrix, Spec, Stage, Structure,
+    MetricChoice, Network, Objective, Observer, OperatorClass, Order, Parameters, Penalties,
+    Progress, Resolvent, Result, Source, SparseMatrix, Spec, Stage, Structure,
 };
 pub use cabra_run::{
     Accepts, Ending, Form, ForwardOperator, Iteration, Problem, ResolventOperator, Run, RunOptions,

@@ -2,14 +2,16 @@
 
 use std::ops::Range;
 
-use crate::structure::Structure;
+use crate::structure::{Structure, StructureExt};
 
 /// Operators are numbered as in a problem: the resolvents in the spec's order, then the forward
-/// steps. So the numbers stay the same in whatever order the resolvents are evaluated.
+/// steps. Any relays come between the two. So the numbers stay the same in whatever order the resolvents are evaluated.
 #[derive(Clone, Debug)]
 pub struct Copies {
-    /// The number of resolvents.
+    /// The number of resolvents, with the relays.
     pub resolvents: usize,
+    /// The number of them that a problem lists.
+    pub listed: usize,
     /// The number of subvectors.
     pub subvectors: usize,
     /// Each copy's subvector.
@@ -39,6 +41,7 @@ impl Copies {
         }
         Self {
             resolvents: structure.resolvents().len(),
+            listed: structure.listed(),
             subvectors: structure.subvectors().len(),
             subvector_of,
             operator_of,
@@ -49,6 +52,20 @@ impl Copies {
     /// The number of operators.
     pub fn operators(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// Whether an operator is a relay.
+    #[inline]
+    pub fn is_relay(&self, operator: usize) -> bool {
+        (self.listed..self.resolvents).contains(&operator)
+    }
+
+    /// The number that an operator other than a relay has among those of a problem.
+    pub fn in_problem(&self, operator: usize) -> usize {
+        match operator.checked_sub(self.resolvents) {
+            Some(j) => self.listed + j,
+            None => operator,
+        }
     }
 
     /// The number of copies.

@@ -25,6 +25,12 @@ pub enum Method {
     TwoBlock,
     /// Equal weights on the allowed links. Its cost follows the links, so it suits any size.
     Laplacian,
+    /// ADMM: W = Z, with a [relay](crate::Resolvent::is_relay) on each link of the graph, or without
+    /// a graph one for each subvector.
+    Admm,
+    /// Progressive hedging: ADMM without a graph, with gamma = 1, and with weights in proportion to
+    /// the `data` named `probability`.
+    Hedging,
 }
 
 impl Method {
@@ -38,6 +44,8 @@ impl Method {
         Self::Ryu,
         Self::TwoBlock,
         Self::Laplacian,
+        Self::Admm,
+        Self::Hedging,
     ];
 
     /// Its name in a spec.
@@ -51,7 +59,14 @@ impl Method {
             Self::Ryu => "ryu",
             Self::TwoBlock => "two-block",
             Self::Laplacian => "laplacian",
+            Self::Admm => "admm",
+            Self::Hedging => "hedging",
         }
+    }
+
+    /// Whether its parameters have relays beside the spec's resolvents.
+    pub fn has_relays(self) -> bool {
+        matches!(self, Self::Admm | Self::Hedging)
     }
 }
 

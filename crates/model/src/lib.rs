@@ -4,6 +4,7 @@
 //! Positions in this API count from 0. Files and messages count from 1, as the paper does.
 
 mod allowed;
+mod bridges;
 pub mod cholesky;
 mod components;
 pub mod constants;
@@ -24,7 +25,7 @@ mod order;
 mod parameters;
 mod pattern;
 pub mod pencil;
-mod relays;
+pub mod relayed;
 pub mod scaled;
 pub mod semidefinite;
 pub mod sparse;
@@ -52,6 +53,7 @@ pub use operator::{Forward, OperatorClass, Resolvent};
 pub use order::Order;
 pub use parameters::Parameters;
 pub use pattern::Pattern;
+pub use relayed::Penalties;
 pub use sparse::SparseMatrix;
 pub use spec::Spec;
 pub use structure::Structure;

@@ -45,6 +45,8 @@ pub struct Resolvent {
     /// Its position in the spec, if the order of evaluation is another. See
     /// [`Structure::order`](crate::Structure::order).
     pub position: Option<usize>,
+    /// Whether it is a relay: a zero operator that takes no time, and that a problem does not list.
+    pub is_relay: bool,
 }
 
 impl Resolvent {
@@ -59,6 +61,15 @@ impl Resolvent {
             lipschitz: None,
             class: None,
             position: None,
+            is_relay: false,
+        }
+    }
+
+    /// A [relay](Self::is_relay) on these subvectors, with no node.
+    pub fn relay(name: impl Into<String>, uses: Vec<usize>) -> Self {
+        Self {
+            is_relay: true,
+            ..Self::new(name, uses)
         }
     }
 
@@ -67,6 +78,11 @@ impl Resolvent {
         self.uses.sort_unstable();
         check_uses(&self.name, &self.uses, p)?;
         check_time(&self.name, self.time)?;
+        let is_positive = |x: Option<f64>| x.is_some_and(|x| x > 0.0);
+        if self.is_relay && (is_positive(self.time) || is_positive(self.mu)) {
+            let message = format!("{} is a relay, so it has no `time` and no `mu`", self.name);
+            return Err(Error::input(message).with_help("leave them out, or make it no relay"));
+        }
         // A file has no way to write infinity as a number, and leaving it out says the same.
         self.lipschitz = self.lipschitz.filter(|&bound| bound != f64::INFINITY);
         if self

@@ -50,6 +50,19 @@ pub fn check_positions(resolvents: &mut [Resolvent]) -> Result<()> {
     Ok(())
 }
 
+/// Gives the relays the last positions, so that a problem's resolvents have the first.
+pub fn put_relays_last(resolvents: &mut [Resolvent]) {
+    if !resolvents.iter().any(|a| a.is_relay) {
+        return;
+    }
+    let mut rows: Vec<usize> = (0..resolvents.len()).collect();
+    rows.sort_by_key(|&row| (resolvents[row].is_relay, resolvents[row].position));
+    for (position, row) in rows.into_iter().enumerate() {
+        resolvents[row].position = Some(position);
+    }
+    drop_needless_positions(resolvents);
+}
+
 /// Resolvents that stand in the spec's order have no positions.
 pub fn drop_needless_positions(resolvents: &mut [Resolvent]) {
     let is_in_place = |(row, a): (usize, &Resolvent)| a.position == Some(row);

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::matrices::{Matrices, MatricesExt};
 use crate::sparse::{SparseExt, SparseMatrix};
 use crate::structure::Structure;
-use crate::{relays, text};
+use crate::{bridges, text};
 
 /// The entries of Z, W, K and Q that may be non-zero. Positions are within I_k and J_k.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -102,7 +102,7 @@ fn is_connected_without_blocks(structure: &Structure, k: usize) -> bool {
 
 /// The mend for a graph that leaves the users of subvector `k` in these groups.
 fn how_to_join(structure: &Structure, k: usize, groups: &[Vec<usize>]) -> String {
-    let Some(relays) = relays::find(structure, k, groups) else {
+    let Some(relays) = bridges::find(structure, k, groups) else {
         return "link the groups in the graph, or keep only one of them".into();
     };
     let effect = match (relays.len(), groups.len()) {

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::goal::{Goal, Objective};
 use crate::metric::{Metric, MetricChoice};
 use crate::order::Order;
+use crate::relayed::Penalties;
 use crate::structure::{Structure, StructureExt};
 use crate::text;
 
@@ -28,6 +29,7 @@ pub struct Spec {
     curvatures: Vec<Option<Curvature>>,
     block_of: Option<Vec<usize>>,
     order: Option<Order>,
+    penalties: Penalties,
     goal: Box<Goal>,
     own_goals: BTreeMap<usize, Goal>,
     notes: Vec<String>,
@@ -48,6 +50,7 @@ impl Spec {
             structure,
             block_of: None,
             order: None,
+            penalties: Penalties::default(),
             goal: Box::default(),
             own_goals: BTreeMap::new(),
             notes: vec![],
@@ -162,6 +165,17 @@ impl Spec {
         self.curvatures.get(j)?.as_ref()
     }
 
+    /// Says whether the links of `method: admm` may have different penalties.
+    pub fn with_penalties(mut self, penalties: Penalties) -> Self {
+        self.penalties = penalties;
+        self
+    }
+
+    /// Whether the links of `method: admm` may have different penalties.
+    pub fn penalties(&self) -> Penalties {
+        self.penalties
+    }
+
     /// Says who chooses the order of evaluation.
     pub fn with_order(mut self, order: Order) -> Self {
         self.order = Some(order);
@@ -269,6 +283,9 @@ impl SpecExt for Spec {
         let mut measured = structure.clone();
         let (resolvents, forwards) = measured.operators_mut();
         for (resolvent, position) in resolvents.iter_mut().zip(structure.order()) {
+            if resolvent.is_relay {
+                continue;
+            }
             let as_stated = &stated.resolvents()[row_of[position]];
             bounds_of(&as_stated.uses).measure_resolvent(as_stated, resolvent);
         }

@@ -48,6 +48,7 @@ impl Structure {
                 .map_err(|error| error.at(format!("resolvents[{}]", i + 1)))?;
         }
         order::check_positions(&mut resolvents)?;
+        order::put_relays_last(&mut resolvents);
         for (j, step) in forwards.iter_mut().enumerate() {
             step.sort_and_check(p, n)
                 .map_err(|error| error.at(format!("forwards[{}]", j + 1)))?;
@@ -128,7 +129,7 @@ impl Structure {
     /// For each resolvent in evaluation order, its position in the spec.
     ///
     /// A problem lists its operators in the spec's order. So with one subvector, row r of Z
-    /// belongs to the problem's resolvent `order()[r]`.
+    /// belongs to the problem's resolvent `order()[r]`. Relays have the positions after those.
     pub fn order(&self) -> Vec<usize> {
         let rows = self.resolvents.iter().enumerate();
         rows.map(|(row, a)| a.position.unwrap_or(row)).collect()
@@ -267,6 +268,18 @@ pub trait StructureExt: Sized {
     /// The same operators, with no graph and no nodes.
     fn without_network(&self) -> Self;
 
+    /// The number of resolvents that a problem lists, which are those that are no relays.
+    fn listed(&self) -> usize;
+
+    /// Whether any resolvent is a relay.
+    fn has_relays(&self) -> bool;
+
+    /// The same subvectors, metrics, forward steps and graph, with these resolvents.
+    fn with_resolvents(&self, resolvents: Vec<Resolvent>) -> Result<Self>;
+
+    /// The operators of a problem, in its order. Relays are left out.
+    fn without_relays(&self) -> Result<Self>;
+
     /// Every subvector's metric.
     fn metrics(&self) -> &[Option<Metric>];
 
@@ -281,6 +294,33 @@ pub trait StructureExt: Sized {
 }
 
 impl StructureExt for Structure {
+    fn listed(&self) -> usize {
+        self.resolvents.iter().filter(|a| !a.is_relay).count()
+    }
+
+    fn has_relays(&self) -> bool {
+        self.resolvents.iter().any(|a| a.is_relay)
+    }
+
+    fn with_resolvents(&self, resolvents: Vec<Resolvent>) -> Result<Self> {
+        Ok(Self {
+            network: self.network.clone(),
+            metrics: self.metrics.clone(),
+            ..Self::new(self.subvectors.clone(), resolvents, self.forwards.clone())?
+        })
+    }
+
+    fn without_relays(&self) -> Result<Self> {
+        let mut listed = self.in_spec_order();
+        if self.has_relays() {
+            listed
+                .forwards
+                .iter_mut()
+                .for_each(|step| step.cutoff = None);
+        }
+        listed.with_resolvents(listed.resolvents[..self.listed()].to_vec())
+    }
+
     fn metrics(&self) -> &[Option<Metric>] {
         &self.metrics
     }

@@ -21,7 +21,7 @@ pub struct Plan {
 
 impl Plan {
     /// `pairs` are positions in this structure.
-    fn new(structure: Structure, pairs: &[(usize, usize)], longest_detour: f64) -> Self {
+    pub(crate) fn new(structure: Structure, pairs: &[(usize, usize)], longest_detour: f64) -> Self {
         let mut later = vec![vec![]; structure.resolvents().len()];
         for &(a, b) in pairs {
             later[a.min(b)].push(a.max(b));
