@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use cabra::internal::{FORMATS, NamedFormat};
+use cabra::internal::{FORMATS, NamedFormat, is_for_solver};
 use cabra::{Error, ExportOptions, Factorization, Format, Reader, Result};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::console::{self, Answer};
-use crate::outputs;
+use crate::{flags, outputs};
 
 /// Write parameters, or a spec's SDP, for other software
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  cabra export params.json --format npz -o params.npz\n  cabra export spec.yaml --format sdpa -o design.dat-s"
+    after_help = "Example:\n  cabra export params.json --format npz -o params.npz\n  cabra export params.json --format admm -o penalties.csv\n  cabra export spec.yaml --format sdpa -o design.dat-s"
 )]
 pub struct Args {
     /// Parameters; for sdpa, a spec
@@ -23,6 +23,15 @@ pub struct Args {
     /// The file to write; for csv, mtx and nodes, the folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// The operators' scale [default: the stored one; for another solver, else that of `run`]
+    #[arg(long, value_name = "A", value_parser = flags::positive)]
+    alpha: Option<f64>,
+    /// The step [default: likewise]
+    #[arg(long, value_name = "G", value_parser = flags::positive)]
+    gamma: Option<f64>,
+    /// For hedging, the variables' names in order; SUBVECTOR=NAME starts a subvector's
+    #[arg(long, value_name = "LIST")]
+    variables: Vec<String>,
     /// How M, with M'M = W, is found
     #[arg(long, value_enum, default_value = "cholesky")]
     factor: FactorName,
@@ -73,7 +82,7 @@ pub fn execute(args: &Args) -> Result<Answer> {
 fn format_of(args: &Args) -> Result<&'static NamedFormat> {
     let name = args.output.display();
     match (args.format, NamedFormat::of_path(&args.output)) {
-        (Some(given), Some(implied)) if given != implied => {
+        (Some(given), Some(implied)) if !suits(given, implied) => {
             let warning = format!("the ending of {name} belongs to another format than `--format`");
             console::tell("warning", &warning);
             Ok(given)
@@ -86,7 +95,31 @@ fn format_of(args: &Args) -> Result<&'static NamedFormat> {
     }
 }
 
+/// Whether a format may be written under an ending that stands for `implied`.
+fn suits(given: &NamedFormat, implied: &NamedFormat) -> bool {
+    let is_document = matches!(implied.format, Some(Format::Json | Format::Yaml));
+    given == implied || (is_document && given.format.is_some_and(is_for_solver))
+}
+
+/// Splits names at line ends, and at the commas that are not inside brackets, as that of `x[1,2]` is.
+fn names_in(list: &str) -> impl Iterator<Item = String> {
+    let mut depth = 0_usize;
+    let names = list.trim().split(move |c| {
+        match c {
+            '[' | '(' => depth += 1,
+            ']' | ')' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        c == '\n' || (c == ',' && depth == 0)
+    });
+    names.map(|name| name.trim().to_owned())
+}
+
 fn sdp(args: &Args) -> Result<()> {
+    if args.alpha.or(args.gamma).is_some() || !args.variables.is_empty() {
+        let message = "`--alpha`, `--gamma` and `--variables` do not go with `--format sdpa`";
+        return Err(Error::input(message));
+    }
     let spec = match console::read_spec(&args.file) {
         Err(_) if cabra::read_parameters(&args.file).is_ok() => {
             let message = "`--format sdpa` needs a spec, but this file holds parameters";
@@ -109,8 +142,16 @@ fn parameters(args: &Args, format: Format, is_folder: bool) -> Result<()> {
     let mut reader = Reader::new();
     let parameters = console::read_parameters(&mut reader, &args.file)?;
     outputs::check_one(&args.output, is_folder, reader.files())?;
+    let alpha = args.alpha.or(parameters.alpha());
+    let gamma = args.gamma.or(parameters.gamma());
+    let parameters = parameters.with_steps(alpha, gamma)?;
 
     let mut options = ExportOptions::default();
+    options.variables = args
+        .variables
+        .iter()
+        .flat_map(|list| names_in(list))
+        .collect();
     options.factorization = match args.factor {
         FactorName::Cholesky => Factorization::Cholesky,
         FactorName::Eigen => Factorization::Eigen,

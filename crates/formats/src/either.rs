@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::arrays::file::is_array_file;
+use crate::penalties::is_penalty_document;
 use crate::reader::Reader;
 use crate::{document, encoding};
 
@@ -29,7 +30,7 @@ struct LongForm {
 }
 
 impl Reader {
-    /// Reads parameters if the file has matrices, and otherwise a spec.
+    /// Reads parameters if the file has matrices or penalties, and otherwise a spec.
     pub fn spec_or_parameters(&mut self, path: &Path) -> Result<SpecOrParameters> {
         if path.is_dir() {
             return self.parameters(path).map(SpecOrParameters::Parameters);
@@ -68,4 +69,5 @@ fn has_matrices(bytes: &[u8], path: &Path) -> bool {
     document::typed(&decoded.text).is_ok_and(|keys| has_z(&keys))
         || document::typed(&decoded.text)
             .is_ok_and(|file: LongForm| file.subvectors.iter().any(has_z))
+        || is_penalty_document(document::Source::Text(&decoded.text))
 }

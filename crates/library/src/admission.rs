@@ -60,6 +60,17 @@ pub fn run_on(
     cabra_run::internal::run_on(cluster, parameters, problem, &options, &mut after_sweep)
 }
 
+/// The parameters with the steps stored that a run takes by default.
+pub(crate) fn with_steps_of_run(parameters: &Parameters) -> Result<Parameters> {
+    let mut options = RunOptions::default();
+    let lacks_step = parameters.alpha().is_none() || parameters.gamma().is_none();
+    if lacks_step && let Ok(admission) = admit(parameters, None, None) {
+        admission.apply_to(&mut options);
+    }
+    let (alpha, gamma) = cabra_run::internal::steps_from_options(parameters, &options)?;
+    parameters.clone().with_steps(Some(alpha), Some(gamma))
+}
+
 /// Why parameters are known to converge.
 #[derive(Clone, Copy)]
 pub(crate) enum Admission {

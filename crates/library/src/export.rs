@@ -2,15 +2,19 @@
 
 use std::path::Path;
 
-use cabra_formats::{ExportOptions, Format};
+use cabra_formats::{ExportOptions, Format, Settings, is_for_solver};
 use cabra_model::internal::{SpecExt, StructureExt};
 use cabra_model::{Error, Matrices, Matrix, Metric, Parameters, Result, Spec, text};
 use cabra_verify::{Condition, VerifyOptions, verify_without_margins};
+
+use crate::admission::with_steps_of_run;
 
 /// More decimals than these say nothing about a double of ordinary size.
 const MOST_DECIMALS: usize = 30;
 
 /// Writes parameters with their derived matrices for other software, atomically.
+///
+/// Another solver's settings follow from the stored steps, or else from those that a run would take.
 pub fn export(
     parameters: &Parameters,
     format: Format,
@@ -18,6 +22,10 @@ pub fn export(
     path: impl AsRef<Path>,
 ) -> Result<()> {
     cabra_formats::check_export(parameters, format, options)?;
+    if is_for_solver(format) {
+        let with_steps = with_steps_of_run(parameters)?;
+        return cabra_formats::export(&with_steps, format, options, None, path.as_ref());
+    }
     let caveat = rounding_caveat(parameters, format, options)?;
     cabra_formats::export(
         parameters,
@@ -26,6 +34,15 @@ pub fn export(
         caveat.as_deref(),
         path.as_ref(),
     )
+}
+
+/// Another solver's settings, as the JSON that [`export`] writes.
+pub fn settings_json(
+    parameters: &Parameters,
+    format: Format,
+    options: &ExportOptions,
+) -> Result<String> {
+    Ok(Settings::of(&with_steps_of_run(parameters)?, format, options)?.json())
 }
 
 /// What to know before such an export is used: that the parameters are not valid, that they are no
@@ -42,6 +59,10 @@ pub fn export_warnings(
         warnings.push("these parameters are not valid; verify them to see why".to_owned());
     } else if !report.is_valid() {
         warnings.push("these parameters could not be shown to be valid".to_owned());
+    }
+    if is_for_solver(format) {
+        warnings.extend(Settings::of(&with_steps_of_run(parameters)?, format, options)?.warnings);
+        return Ok(warnings);
     }
     warnings.extend(rounding_caveat(parameters, format, options)?);
     warnings.extend(cabra_formats::export_notes(parameters, format, options));

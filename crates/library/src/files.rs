@@ -92,8 +92,8 @@ pub fn parse_spec(text: &str) -> Result<Spec> {
     cabra_formats::Reader::default().spec_text(text)
 }
 
-/// Reads parameters from JSON, YAML, npz or mat, or from a folder of matrix files. They need not be
-/// valid.
+/// Reads parameters from JSON, YAML, npz or mat, from a folder of matrix files, or from a table of
+/// ADMM's penalties. They need not be valid.
 pub fn read_parameters(path: impl AsRef<Path>) -> Result<Parameters> {
     Reader::new().parameters(path)
 }

@@ -50,12 +50,13 @@ pub use problem_file::ProblemFile;
 #[doc(hidden)]
 pub mod internal {
     pub use cabra_formats::{
-        FORMATS, NamedFormat, Value, abandon_writes, check_output, render_parameters,
-        sparse_matrix, write_parameters,
+        FORMATS, NamedFormat, Value, abandon_writes, check_output, is_for_solver,
+        render_parameters, sparse_matrix, write_parameters,
     };
     pub use cabra_model::limits;
     pub use cabra_run::internal::{Cluster, Reduction, Transport};
 
     pub use crate::admission::run_on;
+    pub use crate::export::settings_json;
     pub use crate::files::{parameters_of_value, problem_of_value, spec_of_value};
 }

@@ -109,7 +109,7 @@ impl Relayed {
             let subvectors = 0..listed.subvectors().len();
             relays.extend(subvectors.map(|k| (listed.resolvents_of(k).to_vec(), vec![k])));
         }
-        let prefix = free_prefix(&listed);
+        let prefix = free_prefix(flow::operator_names(&listed));
         let mut resolvents = listed.resolvents().to_vec();
         let mut pairs = vec![];
         for (at, (ends, uses)) in relays.into_iter().enumerate() {
@@ -147,15 +147,12 @@ fn shared_subvectors(structure: &Structure) -> Result<BTreeMap<(usize, usize), V
 }
 
 /// `R`, repeated until no operator's name is that and a number.
-fn free_prefix(structure: &Structure) -> String {
+pub fn free_prefix<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     let stem = |name: &str| {
         name.trim_end_matches(|c: char| c.is_ascii_digit())
             .to_owned()
     };
-    let taken: HashSet<String> = flow::operator_names(structure)
-        .into_iter()
-        .map(stem)
-        .collect();
+    let taken: HashSet<String> = names.into_iter().map(stem).collect();
     let mut prefix = "R".to_owned();
     while taken.contains(&prefix) {
         prefix.push('R');

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cabra::internal::{FORMATS, NamedFormat, limits, sparse_matrix};
+use cabra::internal::{FORMATS, NamedFormat, is_for_solver, limits, settings_json, sparse_matrix};
 use cabra::{Error, ErrorKind, ExportOptions, Factorization, Format, Matrices, Matrix, Reader};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
@@ -177,7 +177,7 @@ impl Parameters {
     }
 
     /// Gives the warnings.
-    #[pyo3(signature = (path, format, factor, lifted, decimals, sparse))]
+    #[pyo3(signature = (path, format, factor, lifted, decimals, sparse, variables))]
     #[expect(
         clippy::too_many_arguments,
         reason = "they are the keywords of the Python method"
@@ -191,6 +191,7 @@ impl Parameters {
         lifted: Option<Vec<usize>>,
         decimals: usize,
         sparse: bool,
+        variables: Vec<String>,
     ) -> PyResult<Vec<String>> {
         call(py, || {
             let format = format_of(format, &path)?;
@@ -199,9 +200,32 @@ impl Parameters {
             options.lifted = lifted;
             options.decimals = decimals;
             options.sparse = sparse;
+            options.variables = variables;
             let warnings = cabra::export_warnings(&self.0, format, &options)?;
             cabra::export(&self.0, format, &options, path)?;
             Ok(warnings)
+        })
+    }
+
+    /// Another solver's settings as JSON, and the warnings.
+    fn settings(
+        &self,
+        py: Python<'_>,
+        solver: &str,
+        variables: Vec<String>,
+    ) -> PyResult<(String, Vec<String>)> {
+        call(py, || {
+            let formats = FORMATS
+                .iter()
+                .filter_map(|named| Some((named.name, named.format?)));
+            let solvers: Vec<_> = formats
+                .filter(|&(_, format)| is_for_solver(format))
+                .collect();
+            let format = choose("solver", solver, &solvers)?;
+            let mut options = ExportOptions::default();
+            options.variables = variables;
+            let warnings = cabra::export_warnings(&self.0, format, &options)?;
+            Ok((settings_json(&self.0, format, &options)?, warnings))
         })
     }
 

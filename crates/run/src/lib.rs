@@ -39,5 +39,6 @@ pub mod internal {
     pub use crate::problem::ProblemExt;
     pub use crate::resolver::Resolver;
     pub use crate::runner::run_on;
+    pub use crate::steps::from_options as steps_from_options;
     pub use crate::sweep::{Operators, Sweep};
 }

@@ -29,6 +29,22 @@ pub enum Format {
     Latex,
     /// A folder with one JSON file for each node: its weights and its messages.
     Nodes,
+    /// ADMM's penalties by link or by operator, with its relaxation.
+    Admm,
+    /// The keywords of PyProximal's `PPXA`.
+    Ppxa,
+    /// Progressive hedging's rho for each variable, as mpi-sppy reads it.
+    Hedging,
+    /// The keywords of the CABRA solver of oars.
+    Oars,
+}
+
+/// Whether a format holds another solver's settings, in place of the parameters themselves.
+pub fn is_for_solver(format: Format) -> bool {
+    matches!(
+        format,
+        Format::Admm | Format::Ppxa | Format::Hedging | Format::Oars
+    )
 }
 
 /// What a user may call a format, and how its output is named.
@@ -47,7 +63,7 @@ pub struct NamedFormat {
 }
 
 /// Every format of an export.
-pub static FORMATS: [NamedFormat; 9] = [
+pub static FORMATS: [NamedFormat; 13] = [
     NamedFormat {
         name: "json",
         format: Some(Format::Json),
@@ -105,6 +121,34 @@ pub static FORMATS: [NamedFormat; 9] = [
         summary: "A folder with each node's weights and messages",
     },
     NamedFormat {
+        name: "admm",
+        format: Some(Format::Admm),
+        endings: &[],
+        is_folder: false,
+        summary: "ADMM's penalties and relaxation, as CSV or JSON",
+    },
+    NamedFormat {
+        name: "ppxa",
+        format: Some(Format::Ppxa),
+        endings: &[],
+        is_folder: false,
+        summary: "The keywords of PyProximal's PPXA",
+    },
+    NamedFormat {
+        name: "hedging",
+        format: Some(Format::Hedging),
+        endings: &[],
+        is_folder: false,
+        summary: "Progressive hedging's rho for each variable, for mpi-sppy",
+    },
+    NamedFormat {
+        name: "oars",
+        format: Some(Format::Oars),
+        endings: &[],
+        is_folder: false,
+        summary: "The keywords of the CABRA solver of oars",
+    },
+    NamedFormat {
         name: "sdpa",
         format: None,
         endings: &["dat-s"],
@@ -137,6 +181,9 @@ pub struct ExportOptions {
     /// Write the matrices sparse, as the lifted operators are. A set that is too large to be dense
     /// is written so anyway.
     pub sparse: bool,
+    /// For progressive hedging, the variables' names in order. A name such as `y2=x` starts those of
+    /// the subvector y2.
+    pub variables: Vec<String>,
 }
 
 impl Default for ExportOptions {
@@ -146,6 +193,7 @@ impl Default for ExportOptions {
             lifted: None,
             decimals: DEFAULT_DECIMALS,
             sparse: false,
+            variables: vec![],
         }
     }
 }

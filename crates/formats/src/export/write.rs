@@ -6,7 +6,8 @@ use cabra_model::internal::FactorExt;
 use cabra_model::{Error, ErrorKind, Parameters, Result, limits};
 
 use super::derived::{Derived, sparse_warnings};
-use super::options::{ExportOptions, Format, NamedFormat};
+use super::options::{ExportOptions, Format, NamedFormat, is_for_solver};
+use super::solvers::Settings;
 use super::storage::Storage;
 use super::tree::{Syntax, Tree};
 use super::{document, folder, latex, lifted, named_arrays, nodes};
@@ -71,7 +72,18 @@ pub fn check_export(
     options: &ExportOptions,
 ) -> Result<()> {
     let help = "use npz, mat, mtx, csv, json or yaml";
-    if options.lifted.is_some() && matches!(format, Format::Latex | Format::Nodes) {
+    if !options.variables.is_empty() && format != Format::Hedging {
+        return Err(Error::input(
+            "only the format `hedging` takes the variables' names",
+        ));
+    }
+    if options.sparse && is_for_solver(format) {
+        return Err(
+            Error::input("a solver's settings cannot hold sparse matrices").with_help(help),
+        );
+    }
+    let holds_lifted = !matches!(format, Format::Latex | Format::Nodes) && !is_for_solver(format);
+    if options.lifted.is_some() && !holds_lifted {
         return Err(Error::input("this format cannot hold the lifted operators").with_help(help));
     }
     if format != Format::Latex {
@@ -142,6 +154,9 @@ pub fn export(
         Format::Mtx => write_folder(path, &folder::matrix_market_files(arrays()?, structure)),
         Format::Csv => write_folder(path, &folder::csv_files(arrays()?, structure)),
         Format::Nodes => write_folder(path, &nodes::files(parameters)),
+        Format::Admm | Format::Ppxa | Format::Hedging | Format::Oars => {
+            Settings::of(parameters, format, options)?.write(path)
+        }
         Format::Latex => {
             let text = latex::render(parameters, &derive()?, options.decimals, caveat);
             write_file(path, text.as_bytes())

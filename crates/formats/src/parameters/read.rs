@@ -12,12 +12,13 @@ use crate::document::{self, Source, Value, each};
 use crate::literal::{CountOr, Name, Number, Reference};
 use crate::number::{Domain, whole};
 use crate::operators::{Defaults, ForwardEntry, Operators, ResolventEntry, name_or_default};
+use crate::penalties::may_be_misread;
 use crate::reader::{Reader, folder_of};
 use crate::spec::is_spec;
 
 impl Reader {
-    /// Reads parameters from JSON, YAML, npz or mat, from a folder of matrix files, or from one
-    /// matrix file that holds Z.
+    /// Reads parameters from JSON, YAML, npz or mat, from a folder of matrix files, from one
+    /// matrix file that holds Z, or from a table of ADMM's penalties.
     pub fn parameters(&mut self, path: &Path) -> Result<Parameters> {
         self.entries = 0;
         self.read_parameters(path)
@@ -36,8 +37,20 @@ impl Reader {
 
     /// Reads parameters from a file's contents. The path gives the kind, where the contents do not.
     pub fn parameters_bytes(&mut self, bytes: Vec<u8>, path: &Path) -> Result<Parameters> {
-        let file = self.parameters_file(bytes, path)?;
-        self.build(file, folder_of(path))
+        let earlier_notes = self.notes.len();
+        let file = self.parameters_file(bytes.clone(), path);
+        let read = file.and_then(|file| self.build(file, folder_of(path)));
+        if read
+            .as_ref()
+            .is_ok_and(|parameters| !may_be_misread(parameters))
+        {
+            return read;
+        }
+        let own_notes = self.notes.split_off(earlier_notes);
+        self.penalties_bytes(&bytes, path).unwrap_or_else(|| {
+            self.notes.extend(own_notes);
+            read
+        })
     }
 
     fn parameters_file(&mut self, bytes: Vec<u8>, path: &Path) -> Result<ParametersFile> {
@@ -51,7 +64,13 @@ impl Reader {
 
     /// Reads parameters from a program's values, with paths relative to the working folder.
     pub fn parameters_value(&mut self, value: &Value) -> Result<Parameters> {
-        self.build(parse(Source::Value(value))?, Path::new(""))
+        let (source, folder) = (Source::Value(value), Path::new(""));
+        match parse(source) {
+            Ok(file) => self.build(file, folder),
+            Err(error) => self
+                .penalties_document(source, folder)
+                .unwrap_or(Err(error)),
+        }
     }
 
     /// Loads the files that `file` names, relative to `folder`, and fills in its defaults.
