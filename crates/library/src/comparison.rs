@@ -153,7 +153,7 @@ fn shared_selection<'a>(sets: &[(&str, &'a Parameters)]) -> Result<&'a Structure
         return Err(Error::input("there are no parameters to compare"));
     };
     for (name, parameters) in sets {
-        if !parameters.structure().same_selection(first.structure()) {
+        if selection(parameters.structure()) != selection(first.structure()) {
             return Err(Error::input(format!(
                 "{first_name} and {name} cannot run one problem: their operators or subvectors \
                  differ"
@@ -162,6 +162,17 @@ fn shared_selection<'a>(sets: &[(&str, &'a Parameters)]) -> Result<&'a Structure
         }
     }
     Ok(first.structure())
+}
+
+/// The subvectors of a problem's resolvents, in its order, and those of its forward steps.
+fn selection(structure: &Structure) -> [Vec<Vec<usize>>; 2] {
+    let in_order = structure.in_spec_order();
+    let resolvents = in_order.resolvents().iter().filter(|a| !a.is_relay);
+    let forwards = structure.forwards().iter();
+    [
+        resolvents.map(|a| a.uses.clone()).collect(),
+        forwards.map(|b| b.uses.clone()).collect(),
+    ]
 }
 
 /// The structure for a test problem that suits all the sets. Each subvector has the first metric

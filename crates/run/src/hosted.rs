@@ -11,11 +11,13 @@ use crate::resolver::Resolver;
 use crate::sweep::Operators;
 
 /// A problem's operators, prepared for one wiring. In a metric P they act as P⁻¹A and P⁻¹B.
+///
+/// Operators are numbered as in [`Copies`](cabra_model::Copies). A relay gives back its input.
 pub struct Hosted<'a> {
     pub problem: &'a mut Problem,
     structure: &'a Structure,
     layout: Layout,
-    /// One for each resolvent that is hosted.
+    /// One for each of the problem's resolvents that is hosted.
     resolvers: Vec<Option<Resolver>>,
     /// For each subvector, the largest eigenvalue of its metric.
     sizes_of_metrics: Vec<f64>,
@@ -50,7 +52,7 @@ impl<'a> Hosted<'a> {
             problem,
             structure,
             layout: layout.clone(),
-            resolvers: (0..layout.copies.resolvents).map(|_| None).collect(),
+            resolvers: (0..layout.copies.listed).map(|_| None).collect(),
             sizes_of_metrics,
             calls_of_forwards: vec![0; structure.forwards().len()],
             aside: vec![],
@@ -77,12 +79,15 @@ impl<'a> Hosted<'a> {
                     return Err(Error::new(ErrorKind::Invalid, message));
                 }
             }
+            if layout.copies.is_relay(operator) {
+                return Ok(());
+            }
             let blocks = layout.blocks(operator, &wiring.metrics, |copy| wiring.diagonal[copy]);
             Resolver::new(&mut *self.problem.resolvents[operator], blocks)
                 .map(|resolver| self.resolvers[operator] = Some(resolver))
         };
         prepared.map_err(|error| {
-            error.at(self.problem.place(operator)).with_detail(format!(
+            error.at(self.place(operator)).with_detail(format!(
                 "{} acts on {} coordinates: its subvectors, end to end",
                 self.name(operator),
                 span.len()
@@ -94,6 +99,17 @@ impl<'a> Hosted<'a> {
         flow::operator_names(&self.structure.in_spec_order())[operator].to_owned()
     }
 
+    /// Where errors place an operator in the problem.
+    fn place(&self, operator: usize) -> String {
+        self.problem.place(self.layout.copies.in_problem(operator))
+    }
+
+    /// What a built-in resolvent says of the size of its values, or 0.
+    pub fn size_of_values(&self, operator: usize, size_of_x: f64) -> f64 {
+        let in_problem = self.layout.copies.in_problem(operator);
+        self.problem.size_of_values(in_problem, size_of_x)
+    }
+
     /// Calls an operator, and sends its output nowhere.
     pub fn call(&mut self, operator: usize, input: &[f64], output: &mut [f64]) -> Result<()> {
         let result = match self.resolvers.get_mut(operator) {
@@ -101,8 +117,12 @@ impl<'a> Hosted<'a> {
                 resolver.resolve(&mut *self.problem.resolvents[operator], input, output)
             }
             Some(None) => Err(Error::input("this process does not host the operator")),
+            None if self.layout.copies.is_relay(operator) => {
+                output.copy_from_slice(input);
+                Ok(())
+            }
             None => {
-                let j = operator - self.resolvers.len();
+                let j = operator - self.layout.copies.resolvents;
                 self.calls_of_forwards[j] += 1;
                 let result = self.problem.forwards[j].try_evaluate(input, output);
                 (self.layout).divide(operator, self.structure.metrics(), output);
@@ -203,7 +223,7 @@ impl<'a> Hosted<'a> {
             return error;
         };
         error
-            .at(self.problem.place(operator))
+            .at(self.place(operator))
             .with_detail(format!("{} failed in {when}", self.name(operator)))
     }
 }

@@ -1,5 +1,6 @@
 //! One problem's iteration: sweep after sweep, each with its residual.
 
+use cabra_model::internal::StructureExt;
 use cabra_model::vectors::{largest, zeros};
 use cabra_model::{Copies, Error, Parameters, Result, Structure, Wiring};
 
@@ -16,6 +17,8 @@ use crate::sweep::Sweep;
 use crate::{steps, warm_start};
 
 /// CABRA's state on one problem.
+///
+/// Its solution, outputs and duals are those of the problem's resolvents, and leave out any relays.
 ///
 /// It does not check that the parameters are valid. Without a metric or an inner iteration, a sweep
 /// allocates nothing, unless it fails, or is the one that calls the operators [at the origin](Self::sweep).
@@ -172,15 +175,15 @@ impl<'a> Iteration<'a> {
 
     /// Each resolvent's output in the last sweep, in the problem's order.
     pub fn outputs(&self) -> impl Iterator<Item = &[f64]> {
-        let resolvents = 0..self.layout.copies.resolvents;
+        let resolvents = 0..self.layout.copies.listed;
         resolvents.map(|i| &self.sweep.outputs[self.layout.span_of(i)])
     }
 
     /// The value of each resolvent's operator at its output in the last sweep, in the problem's order.
     pub fn duals(&self) -> Vec<Vec<f64>> {
         let (wiring, layout) = (&self.wiring, &self.layout);
-        let mut all = vec![vec![]; layout.copies.resolvents];
-        for &i in wiring.order.iter().filter(|&&i| layout.is_resolvent(i)) {
+        let mut all = vec![vec![]; layout.copies.listed];
+        for &i in wiring.order.iter().filter(|&&i| i < layout.copies.listed) {
             for copy in layout.copies.of(i) {
                 all[i].extend(self.sweep.values(wiring, layout, copy));
             }
@@ -235,15 +238,29 @@ impl<'a> Iteration<'a> {
 }
 
 fn check_counts(structure: &Structure, problem: &Problem) -> Result<()> {
-    let n = structure.resolvents().len();
+    let n = structure.listed();
     let m = structure.forwards().len();
     let resolvents = problem.resolvents.len();
     let forwards = problem.forwards.len();
     if resolvents != n || forwards != m {
-        return Err(Error::input(format!(
+        let error = Error::input(format!(
             "the problem has {resolvents} resolvents and {forwards} forward steps, \
              but the parameters are for {n} and {m}"
-        )));
+        ));
+        return Err(match structure.has_relays() {
+            true => {
+                error.with_detail("the parameters also have relays, which a problem does not list")
+            }
+            false => error,
+        });
+    }
+    for (k, name) in structure.subvectors().iter().enumerate() {
+        let mut users = structure.resolvents_of(k).iter();
+        if users.all(|&i| structure.resolvents()[i].is_relay) {
+            let message = format!("{name} is used only by relays, so a problem has no copy of it");
+            return Err(Error::input(message)
+                .with_help("make one of them a resolvent, whose operator in the problem is zero"));
+        }
     }
     Ok(())
 }

@@ -61,6 +61,13 @@ impl Layout {
         operator < self.copies.resolvents
     }
 
+    /// Those of these operators that a problem lists, which are all but the relays.
+    #[inline]
+    pub fn without_relays(&self, operators: &[usize]) -> impl Iterator<Item = usize> {
+        let operators = operators.iter().copied();
+        operators.filter(|&operator| !self.copies.is_relay(operator))
+    }
+
     /// The coordinates of a solution, which has each subvector once.
     pub fn solution_length(&self) -> usize {
         self.solution_starts[self.copies.subvectors]
@@ -134,8 +141,18 @@ impl Layout {
 
     /// For each subvector, the weight of one resolvent's copy in the mean of them all.
     pub fn shares(&self) -> Vec<f64> {
+        self.shares_among(self.copies.resolvents)
+    }
+
+    /// The same in the mean of the problem's resolvents, without the relays. That mean is the solution.
+    pub fn shares_in_solution(&self) -> Vec<f64> {
+        self.shares_among(self.copies.listed)
+    }
+
+    /// The weight of a copy in the mean over so many resolvents, from the first.
+    fn shares_among(&self, resolvents: usize) -> Vec<f64> {
         let mut counts = vec![0.0; self.copies.subvectors];
-        for copy in self.copies.of_resolvents() {
+        for copy in (0..resolvents).flat_map(|i| self.copies.of(i)) {
             counts[self.copies.subvector_of[copy]] += 1.0;
         }
         counts.into_iter().map(f64::recip).collect()

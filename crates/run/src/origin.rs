@@ -9,7 +9,6 @@ use cabra_model::{Result, Wiring};
 use crate::cluster::Reduction;
 use crate::hosted::Hosted;
 use crate::layout::Layout;
-use crate::problem::ProblemExt;
 use crate::sweep::Sweep;
 use crate::units::Units;
 
@@ -43,7 +42,7 @@ impl Origin {
         let mut values = vec![0.0; layout.copies.operators()];
         let mut own_values = values.clone();
         let mut has_value = [0.0];
-        for &operator in &wiring.order {
+        for operator in layout.without_relays(&wiring.order) {
             let output = &mut outputs[layout.span_of(operator)];
             let input = vec![0.0; output.len()];
             let called = hosted.call_aside(operator, &input, output);
@@ -90,7 +89,7 @@ impl Origin {
     ) -> Result<f64> {
         let mut longest = [0.0f64];
         let (mut weighted, mut scratch) = (vec![], vec![]);
-        for &i in wiring.order.iter().filter(|&&i| layout.is_resolvent(i)) {
+        for &i in wiring.order.iter().filter(|&&i| i < layout.copies.listed) {
             let span = layout.span_of(i);
             let input = &sweep.inputs[span.clone()];
             let pairs = sweep.outputs[span.clone()].iter().zip(&self.outputs[span]);
@@ -117,16 +116,16 @@ impl Origin {
 
     /// The size of the values of the faintest of these operators that has any, for points of the
     /// size `size_of_x`. It is infinite if none has.
-    pub fn least_value<'o>(
+    pub fn least_value(
         &self,
         units: Units,
         size_of_x: f64,
-        operators: impl Iterator<Item = &'o usize>,
+        operators: impl Iterator<Item = usize>,
         hosted: &mut Hosted,
     ) -> Result<f64> {
         let mut inverse = [0.0f64];
-        for &operator in operators {
-            let stated = hosted.problem.size_of_values(operator, size_of_x);
+        for operator in operators {
+            let stated = hosted.size_of_values(operator, size_of_x);
             let value = match units {
                 Units::Own => self.own_values[operator].max(stated),
                 Units::OfSweep => {

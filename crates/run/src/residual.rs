@@ -16,6 +16,9 @@
 //! - Sets can push against each other with any force, and so hide a faint objective. The sum must
 //!   therefore also be small beside each value that has settled.
 //!
+//! Relays have no part in it, since the problem's own operators prove the solution. Only where a
+//! forward step may have read them must their copies agree too.
+//!
 //! Under a metric, it is the larger of the residuals in both [`Units`].
 
 use cabra_model::internal::MetricExt;
@@ -206,7 +209,7 @@ impl InUnits {
             units,
             columns: applied.map(|metric| metric.map(sizes_of_columns)).collect(),
             scratch: [(); 2].map(|()| vec![0.0; layout.solution_length()]),
-            shares: layout.shares(),
+            shares: layout.shares_in_solution(),
             sums: vec![0.0; 2 * layout.solution_length() + 1],
             values: vec![Past::default(); layout.copies.operators()],
             spread: Past::default(),
@@ -251,14 +254,16 @@ impl InUnits {
         let mut unit_of_values = sizes.value;
         if sizes.value < NEARLY_ZERO * sizes.metric * unit_of_x {
             let origin = Origin::once(origin, wiring, layout, hosted)?;
-            let own = origin.least_value(self.units, unit_of_x, wiring.order.iter(), hosted)?;
+            let operators = layout.without_relays(&wiring.order);
+            let own = origin.least_value(self.units, unit_of_x, operators, hosted)?;
             unit_of_values = unit_of_values.max(NEARLY_ZERO * own.min(sizes.metric * unit_of_x));
         }
 
         let error_of_x = f64::EPSILON * sizes.input;
         let error_of_values = f64::EPSILON * sizes.weighted_input;
         // Independent rounding errors add up as the root of their number.
-        let roundings = ROUNDINGS * (layout.copies.operators() as f64).sqrt();
+        let relays = layout.copies.resolvents - layout.copies.listed;
+        let roundings = ROUNDINGS * ((layout.copies.operators() - relays) as f64).sqrt();
         if size_of_copies <= roundings * error_of_x {
             // Every copy is zero, as far as doubles can tell.
             unit_of_x = sizes.input;
@@ -281,7 +286,8 @@ impl InUnits {
         // Near its own zero, a faint operator has a value that rounding hides.
         let hidden = FEW_DIGITS * error_of_values;
         if measure.residual <= self.tolerance && sizes.inverse_of_least.recip() <= hidden {
-            let silent = (wiring.order.iter()).filter(|&&at| self.values[at].now <= hidden);
+            let operators = layout.without_relays(&wiring.order);
+            let silent = operators.filter(|&at| self.values[at].now <= hidden);
             let origin = Origin::once(origin, wiring, layout, hosted)?;
             let rounding = ratio(
                 error_of_values,
@@ -304,7 +310,7 @@ impl InUnits {
         let mut sizes = Sizes::default();
         self.measured += 1;
         self.sums.fill(0.0);
-        for &operator in &wiring.order {
+        for operator in layout.without_relays(&wiring.order) {
             let size = self.add(operator, sweep, wiring, layout, &mut sizes);
             self.values[operator].record(size, self.measured);
         }
@@ -314,7 +320,7 @@ impl InUnits {
         let noise = ROUNDINGS * f64::EPSILON * sizes.weighted_input;
         // That of all processes is known only up to the sweep before.
         let fall_of_spread = self.spread.fall();
-        for &operator in &wiring.order {
+        for operator in layout.without_relays(&wiring.order) {
             let value = self.values[operator];
             let is_steady = (value.fall() - 1.0).abs() <= SETTLED;
             let lags = fall_of_spread < CLEAR_FALL && value.fall() > fall_of_spread.sqrt();
@@ -323,16 +329,22 @@ impl InUnits {
             }
             sizes.value = sizes.value.max(value.now);
             sizes.inverse_of_least = sizes.inverse_of_least.max(value.now.recip());
-            if layout.is_resolvent(operator) {
-                for copy in layout.copies.of(operator) {
-                    let means = &self.sums[layout.solution_span_of(copy)];
-                    for (at, mean) in layout.span(copy).zip(means) {
-                        let deviation = sweep.outputs[at] - mean;
-                        let before = std::mem::replace(&mut self.deviations[at], deviation);
-                        sizes.spread = sizes.spread.max(deviation.abs());
-                        sizes.change = sizes.change.max((deviation - before).abs());
-                    }
-                }
+        }
+        let copies = &layout.copies;
+        let has_forwards = copies.operators() > copies.resolvents;
+        let compared = if has_forwards {
+            copies.resolvents
+        } else {
+            copies.listed
+        };
+        let resolvents = wiring.order.iter().filter(|&&i| i < compared);
+        for copy in resolvents.flat_map(|&i| copies.of(i)) {
+            let means = &self.sums[layout.solution_span_of(copy)];
+            for (at, mean) in layout.span(copy).zip(means) {
+                let deviation = sweep.outputs[at] - mean;
+                let before = std::mem::replace(&mut self.deviations[at], deviation);
+                sizes.spread = sizes.spread.max(deviation.abs());
+                sizes.change = sizes.change.max((deviation - before).abs());
             }
         }
         let sizes = sizes.over_all_processes(hosted)?;

@@ -284,7 +284,8 @@ impl Term {
 impl Problem {
     /// Random strongly convex quadratics with this structure and its betas, and a known solution.
     ///
-    /// A subvector with a metric takes that one's dimension, and the betas hold in it.
+    /// A subvector with a metric takes that one's dimension, and the betas hold in it. Relays are left
+    /// out, so the problem is the same with and without them.
     pub fn seeded(structure: &Structure, dimension: usize, seed: u64) -> Result<Self> {
         let structure = &structure.in_spec_order();
         let dimensions = structure.dimensions(&structure.dimensions_or(dimension))?;
@@ -297,7 +298,8 @@ impl Problem {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let curvature = typical_curvature(structure);
         let mut terms = vec![];
-        for resolvent in structure.resolvents() {
+        let listed = structure.listed();
+        for resolvent in &structure.resolvents()[..listed] {
             terms.push(Term::random(random, &resolvent.uses, &spans, curvature));
         }
         for step in structure.forwards() {
@@ -315,7 +317,7 @@ impl Problem {
         let mut problem = Self::new(&dimensions);
         problem.solution = Some(solution);
         for (position, term) in terms.into_iter().enumerate() {
-            let is_resolvent = position < structure.resolvents().len();
+            let is_resolvent = position < listed;
             if term.uses.iter().all(|&k| structure.metric(k).is_none()) {
                 problem.add_either(is_resolvent, term.operator);
                 continue;

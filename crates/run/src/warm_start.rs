@@ -46,7 +46,7 @@ impl Operators for AtEstimate<'_, '_> {
 }
 
 /// The state s. `estimate` has y for each subvector, and `duals` has a for each resolvent, in the
-/// problem's order. The forward steps are evaluated only if there are duals.
+/// problem's order. A relay's value is zero. The forward steps are evaluated only if there are duals.
 pub fn state(
     hosted: &mut Hosted,
     wiring: &Wiring,
@@ -54,12 +54,12 @@ pub fn state(
     estimate: &[Vec<f64>],
     duals: Option<&[Vec<f64>]>,
 ) -> Result<Vec<f64>> {
-    let resolvents = wiring.order.iter().filter(|&&i| layout.is_resolvent(i));
+    let resolvents = wiring.order.iter().filter(|&&i| i < layout.copies.listed);
     let lengths = (0..layout.copies.subvectors).map(|k| layout.solution_span(k).len());
     let estimate_fits = estimate.iter().map(Vec::len).eq(lengths);
     let duals_fit = duals.is_none_or(|duals| {
         let fits = |&i: &usize| duals[i].len() == layout.span_of(i).len();
-        duals.len() == layout.copies.resolvents && resolvents.clone().all(fits)
+        duals.len() == layout.copies.listed && resolvents.clone().all(fits)
     });
     if !(estimate_fits && duals_fit) {
         return Err(Error::input(
