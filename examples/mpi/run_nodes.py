@@ -22,8 +22,8 @@ Vector = NDArray[np.float64]
 Record = dict[str, Any]
 # An operator's kind and index, and a subvector.
 Key = tuple[str, int, int]
-# The key that lists a node's operators, in each version of the node files. Version 2 has metrics.
-OPERATORS = {1: "operators", 2: "operators_in_metric"}
+# The key that lists a node's operators, in each version of the node files. Version 2 has metrics, and 3 relays too.
+OPERATORS = {1: "operators", 2: "operators_in_metric", 3: "operators_with_relays"}
 
 
 def resolve(operator: Record, point: Vector, metric: Vector) -> Vector:
@@ -128,6 +128,9 @@ class Node:
                 self.problem["forwards"][index - 1], np.concatenate([self.combine(row, "K") for row in rows])
             )
         point = np.concatenate([self.point(index, row) for row in rows])
+        if operator.get("relay"):
+            # It is the zero operator. That of a link is in the files of both ends, so it is never sent.
+            return point
         blocks = [self.metric(row) * row["D"] / self.alpha for row in rows]
         # The weights go by `index`, the order of evaluation. A problem lists its resolvents in the spec's order.
         position = operator["position"] if "position" in operator else index
@@ -171,7 +174,9 @@ def main(folder: str, problem: str, steps: list[str], sweeps: int) -> None:
     node = Node(plan, json.loads(Path(problem).read_text()), alpha, gamma)
     for _ in range(sweeps):
         node.sweep()
-    gathered = world.gather([(row["subvector"], node.values["resolvent", i, row["subvector"]]) for i, row in node.rows])
+    relays = {operator["index"] for operator in node.operators if operator.get("relay")}
+    own = [(i, row["subvector"]) for i, row in node.rows if i not in relays]
+    gathered = world.gather([(k, node.values["resolvent", i, k]) for i, k in own])
     if gathered:
         copies = [copy for part in gathered for copy in part]
         counts = sorted(Counter(k for k, _ in copies).items())

@@ -4,11 +4,13 @@
 //! through W, and for its own last evaluation. In the steady state an iteration then takes the
 //! largest ratio, over the cycles of those waits, of a cycle's time to the iterations that it
 //! spans.
+//!
+//! A relay takes no time, and is computed where [`Hosts`] says. So on a link it adds no latency of its own.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use cabra_model::flow::{self, Hosts};
+use cabra_model::flow::{self, Hosts, Message};
 use cabra_model::{Parameters, Structure};
 
 /// The time of an operator that states none, so that a period then counts evaluations.
@@ -32,15 +34,17 @@ struct Wait {
     is_for_next_iteration: bool,
 }
 
-/// The timing of the iteration. Operators are numbered resolvents first, then forward steps.
+/// The timing of the iteration. Operators are numbered resolvents first, then forward steps, and then
+/// the replicas of relays.
 pub struct Schedule {
     /// The steady-state time of one iteration.
     pub period: f64,
-    /// The operators on a cycle that sets the period.
+    /// The operators on a cycle that sets the period, without the relays.
     pub critical: Vec<usize>,
     /// How many iterations that cycle spans.
     pub spans: usize,
-    /// Groups that may run in parallel within an iteration, each after those before it.
+    /// Groups that may run in parallel within an iteration, each after those before it. Relays are
+    /// in none.
     pub stages: Vec<Vec<usize>>,
     /// Each operator's time.
     pub times: Vec<f64>,
@@ -56,7 +60,10 @@ impl Schedule {
 
     /// As `new`, for operators that are called so many times in each iteration, or else once.
     pub fn with_calls(parameters: &Parameters, latency: f64, calls: &[f64]) -> Self {
-        let mut times = operator_times(parameters.structure());
+        let structure = parameters.structure();
+        let messages = flow::messages(parameters);
+        let hosts = Hosts::new(structure, &messages);
+        let mut times = operator_times(structure);
         for (time, calls) in times.iter_mut().zip(calls) {
             *time *= calls;
         }
@@ -64,19 +71,32 @@ impl Schedule {
         for (at, operator) in flow::evaluation_order(parameters).into_iter().enumerate() {
             rank[operator] = at;
         }
-        let mut waits = waits(parameters, &times, latency);
+        let operators = times.len();
+        let is_relay = |at: usize| at >= operators || flow::is_relay(structure, at);
+        let mut replicas = BTreeMap::new();
+        for relay in (0..operators).filter(|&at| hosts.replica_of[at].is_some()) {
+            replicas.insert(relay, times.len());
+            times.push(0.0);
+            rank.push(rank[relay]);
+        }
+        let mut waits = waits(structure, &messages, &hosts, &replicas, &times, latency);
         waits.sort_by_key(|wait| rank[wait.to]);
 
         // The search starts from the cycle in which the first operator waits for itself.
+        let first = (0..operators).find(|&at| !is_relay(at)).unwrap_or(0);
         let mut schedule = Self {
-            period: times[0],
-            critical: vec![0],
+            period: times[first],
+            critical: vec![first],
             spans: 1,
-            stages: stages(&waits, times.len()),
+            stages: stages(&waits, times.len(), is_relay),
             times,
             waits,
         };
         schedule.find_critical_cycle();
+        // Relays that wait only for each other have no replicas, and are then what there is to show.
+        if !schedule.critical.iter().all(|&at| is_relay(at)) {
+            schedule.critical.retain(|&at| !is_relay(at));
+        }
 
         // The cycle is listed from the operator that is evaluated first.
         let critical = &mut schedule.critical;
@@ -276,30 +296,45 @@ fn operator_times(structure: &Structure) -> Vec<f64> {
 }
 
 /// One wait for each pair of operators of which the first sends to the second, and one for each
-/// operator's own last evaluation.
-fn waits(parameters: &Parameters, times: &[f64], latency: f64) -> Vec<Wait> {
-    // A pair is urgent if any of its messages is needed within the same iteration.
-    let mut pairs: BTreeMap<(usize, usize), bool> = BTreeMap::new();
-    for operator in 0..times.len() {
-        pairs.insert((operator, operator), false);
-    }
-    for message in flow::messages(parameters) {
-        *pairs.entry((message.from, message.to)).or_default() |= message.urgent;
-    }
-
-    let structure = parameters.structure();
-    let hosts = Hosts::new(structure);
-    let mut waits = vec![];
-    for ((from, to), is_urgent) in pairs {
-        let travel = travel_time(structure, hosts.of[from], hosts.of[to], latency);
-        waits.push(Wait {
+/// operator's own last evaluation. `replicas` has the number of each relay's replica.
+fn waits(
+    structure: &Structure,
+    messages: &[Message],
+    hosts: &Hosts,
+    replicas: &BTreeMap<usize, usize>,
+    times: &[f64],
+    latency: f64,
+) -> Vec<Wait> {
+    let on = |operator: usize, place: usize| match place == hosts.of[operator] {
+        true => operator,
+        false => replicas[&operator],
+    };
+    let mut pairs: BTreeMap<(usize, usize), Wait> = BTreeMap::new();
+    let mut add = |from: usize, to: usize, travel: f64, is_urgent: bool| {
+        let wait = pairs.entry((from, to)).or_insert(Wait {
             from,
             to,
             delay: times[from] + travel,
-            is_for_next_iteration: !is_urgent,
+            is_for_next_iteration: true,
         });
+        // A pair is urgent if any of its messages is needed within the same iteration.
+        wait.is_for_next_iteration &= !is_urgent;
+    };
+    for operator in 0..times.len() {
+        add(operator, operator, 0.0, false);
     }
-    waits
+    for message in messages {
+        for (a, b) in hosts.routes(message) {
+            let travel = travel_time(structure, a, b, latency);
+            add(
+                on(message.from, a),
+                on(message.to, b),
+                travel,
+                message.urgent,
+            );
+        }
+    }
+    pairs.into_values().collect()
 }
 
 /// The time that a message takes from host `a` to host `b`.
@@ -314,18 +349,18 @@ fn travel_time(structure: &Structure, a: usize, b: usize, default: f64) -> f64 {
     }
 }
 
-/// Groups the operators by the longest chain of waits that leads to each within one iteration. The
-/// waits must be in the order of evaluation.
-fn stages(waits: &[Wait], operators: usize) -> Vec<Vec<usize>> {
-    let mut depth = vec![0; operators];
-    for wait in waits {
-        if !wait.is_for_next_iteration {
-            depth[wait.to] = depth[wait.to].max(depth[wait.from] + 1);
-        }
+/// Groups the operators by the longest chain of others that leads to each within one iteration. Relays
+/// do not count. The waits, among so many operators and replicas, must be in the order of evaluation.
+fn stages(waits: &[Wait], count: usize, is_relay: impl Fn(usize) -> bool) -> Vec<Vec<usize>> {
+    let mut depth = vec![0; count];
+    for wait in waits.iter().filter(|wait| !wait.is_for_next_iteration) {
+        let after_sender = depth[wait.from] + usize::from(!is_relay(wait.from));
+        depth[wait.to] = depth[wait.to].max(after_sender);
     }
-    let count = depth.iter().max().map_or(0, |deepest| deepest + 1);
-    let mut stages = vec![vec![]; count];
-    for (operator, &stage) in depth.iter().enumerate() {
+    let mut stages = vec![];
+    for operator in (0..count).filter(|&at| !is_relay(at)) {
+        let stage = depth[operator];
+        stages.resize(stages.len().max(stage + 1), vec![]);
         stages[stage].push(operator);
     }
     stages

@@ -19,10 +19,11 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    /// Counts them. An operator without a node is a node of its own.
+    /// Counts them. The nodes are the places of [`Hosts`].
     pub fn new(parameters: &Parameters) -> Self {
-        let hosts = Hosts::new(parameters.structure());
-        let transfers = hosts.transfers(&flow::messages(parameters));
+        let messages = flow::messages(parameters);
+        let hosts = Hosts::new(parameters.structure(), &messages);
+        let transfers = hosts.transfers(&messages);
         let mut sent = vec![0; hosts.names.len()];
         let mut received = vec![0; hosts.names.len()];
         let mut per_link = BTreeMap::new();

@@ -95,13 +95,13 @@ pub struct Spectra {
 pub struct Schedule {
     /// The steady-state time of one iteration.
     pub iteration_time: f64,
-    /// The operators on a cycle of waits that sets that time.
+    /// The operators on a cycle of waits that sets that time. Relays are left out.
     pub critical_cycle: Vec<String>,
     /// How many iterations that cycle spans.
     pub cycle_iterations: usize,
-    /// Groups of operators that may run in parallel, each after those before it.
+    /// Groups of operators that may run in parallel, each after those before it. Relays are in none.
     pub stages: Vec<Vec<String>>,
-    /// For a Gantt chart.
+    /// For a Gantt chart, which has no relays.
     pub(crate) operators: Vec<TimedOperator>,
 }
 
@@ -109,6 +109,8 @@ pub struct Schedule {
 #[derive(Clone, Debug)]
 pub(crate) struct TimedOperator {
     pub name: String,
+    /// What its node is called, if it has one.
+    pub node: Option<String>,
     pub time: f64,
     pub starts: Vec<f64>,
     pub is_critical: bool,
@@ -330,11 +332,17 @@ fn eigenvalues(x: &SparseMatrix, is_large: bool) -> (Vec<f64>, Extremes) {
 
 fn schedule(parameters: &Parameters, latency: f64) -> Schedule {
     let found = cabra_analyze::Schedule::new(parameters, latency);
-    let names = flow::operator_names(parameters.structure());
+    let structure = parameters.structure();
+    let names = flow::operator_names(structure);
+    let of_resolvents = structure.resolvents().iter().map(|a| &a.node);
+    let of_forwards = structure.forwards().iter().map(|b| &b.node);
+    let nodes: Vec<&Option<String>> = of_resolvents.chain(of_forwards).collect();
+    let label_of = |node| structure.network()?.label(structure.site(node)?);
     let named = |operators: &Vec<usize>| operators.iter().map(|&at| names[at].to_owned()).collect();
     let starts = found.starts(TIMED_ITERATIONS);
     let timed = |at: usize| TimedOperator {
         name: names[at].to_owned(),
+        node: (label_of(nodes[at]).or(nodes[at].as_deref())).map(str::to_owned),
         time: found.times[at],
         starts: starts.iter().map(|iteration| iteration[at]).collect(),
         is_critical: false,
@@ -343,6 +351,8 @@ fn schedule(parameters: &Parameters, latency: f64) -> Schedule {
     for &at in &found.critical {
         operators[at].is_critical = true;
     }
+    let mut is_relay = (0..names.len()).map(|at| flow::is_relay(structure, at));
+    operators.retain(|_| is_relay.next() == Some(false));
     Schedule {
         iteration_time: found.period,
         critical_cycle: named(&found.critical),

@@ -1,8 +1,7 @@
 //! Who sends what to whom in one sweep: the [`Wiring`] without its weights.
 
-use std::collections::{BTreeSet, HashMap};
-
 use crate::copies::Copies;
+pub use crate::hosts::{Hosts, is_relay};
 use crate::order;
 use crate::parameters::Parameters;
 use crate::structure::Structure;
@@ -22,53 +21,6 @@ pub struct Message {
     /// Whether the receiver waits for it in this iteration, through L, K or Q. Otherwise only W
     /// needs it, for the next.
     pub urgent: bool,
-}
-
-/// The places where operators run: the graph's nodes, then other stated nodes, and one for each
-/// operator without any.
-#[derive(Clone, Debug)]
-pub struct Hosts {
-    /// Each place's name.
-    pub names: Vec<String>,
-    /// Each operator's place.
-    pub of: Vec<usize>,
-}
-
-impl Hosts {
-    /// The places of a structure's operators.
-    pub fn new(structure: &Structure) -> Self {
-        let mut names = match structure.network() {
-            Some(network) => network.ids().to_vec(),
-            None => vec![],
-        };
-        let mut place_of_node: HashMap<String, usize> = names.iter().cloned().zip(0..).collect();
-        let resolvents = structure.resolvents().iter().map(|a| (&a.name, &a.node));
-        let forwards = structure.forwards().iter().map(|b| (&b.name, &b.node));
-        let mut of = vec![];
-        for (name, node) in resolvents.chain(forwards) {
-            let new_place = names.len();
-            let place = match node {
-                Some(node) => *place_of_node.entry(node.clone()).or_insert(new_place),
-                None => new_place,
-            };
-            if place == new_place {
-                names.push(node.as_ref().unwrap_or(name).clone());
-            }
-            of.push(place);
-        }
-        Self { names, of }
-    }
-
-    /// What crosses between places, as (sender's place, receiver's place, operator, subvector).
-    ///
-    /// A value that several operators on one place need is sent there once.
-    pub fn transfers(&self, messages: &[Message]) -> BTreeSet<(usize, usize, usize, usize)> {
-        messages
-            .iter()
-            .filter(|m| self.of[m.from] != self.of[m.to])
-            .map(|m| (self.of[m.from], self.of[m.to], m.from, m.subvector))
-            .collect()
-    }
 }
 
 /// Every message of one sweep, as the [`Wiring`] has them, sorted by subvector and sender.

@@ -14,6 +14,7 @@ mod error;
 mod factor;
 pub mod flow;
 mod goal;
+mod hosts;
 pub mod lanczos;
 pub mod limits;
 mod matrices;

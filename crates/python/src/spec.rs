@@ -25,7 +25,8 @@ pub fn describe(structure: &Structure) -> Value {
     }
     let mut resolvents: Vec<Value> = vec![];
     for a in structure.resolvents() {
-        resolvents.push(json!({"name": a.name, "node": a.node, "uses": a.uses}));
+        resolvents
+            .push(json!({"name": a.name, "node": a.node, "uses": a.uses, "relay": a.is_relay}));
     }
     let mut forwards: Vec<Value> = vec![];
     for b in structure.forwards() {

@@ -2,11 +2,15 @@
 //!
 //! A process evaluates only the operators that it hosts. It sends an output to each process that
 //! reads it, in the order of evaluation. A transport keeps that order, so a message needs no label.
+//!
+//! A relay is computed where [`Hosts`] says, so that of a link is on the processes of both ends. They
+//! do the same arithmetic on the same numbers, which keeps their copies of its state equal to the bit.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
 
-use cabra_model::{Result, Wiring};
+use cabra_model::flow::{self, Hosts};
+use cabra_model::{Copies, Parameters, Result, Wiring};
 
 use crate::layout::Layout;
 
@@ -37,7 +41,7 @@ pub trait Transport {
 pub struct Cluster<'a> {
     /// This process.
     pub rank: usize,
-    /// Each operator's process, in the problem's order.
+    /// The process of each of the problem's operators, in its order. Relays are not among them.
     pub rank_of: &'a [usize],
     /// The residual makes all processes wait, so it is measured only once in this many sweeps.
     pub check_every: usize,
@@ -62,16 +66,28 @@ pub struct Exchange<'a> {
 
 impl<'a> Exchange<'a> {
     /// Plans the messages, and takes the operators of other processes out of the wiring's order.
-    pub fn new(cluster: Cluster<'a>, wiring: &mut Wiring, layout: &Layout) -> Result<Self> {
+    /// The layout learns which relays this process only replicates.
+    pub fn new(
+        cluster: Cluster<'a>,
+        parameters: &Parameters,
+        wiring: &mut Wiring,
+        layout: &mut Layout,
+    ) -> Result<Self> {
+        let ranks = ranks_of_operators(parameters, &layout.copies, cluster.rank_of);
+        let is_hosted = |operator: usize| ranks[operator].contains(&cluster.rank);
+        let is_replica =
+            |operator: usize| is_hosted(operator) && ranks[operator][0] != cluster.rank;
+        layout.is_replica = (0..ranks.len()).map(is_replica).collect();
+
         let copies = &layout.copies;
-        let rank_of = |copy: usize| cluster.rank_of[copies.operator_of[copy]];
+        let ranks_of = |copy: usize| &ranks[copies.operator_of[copy]];
+        let rank_of = |copy: usize| ranks_of(copy)[0];
         let mut readers = vec![BTreeSet::new(); copies.count()];
         for copy in 0..copies.count() {
             let senders = wiring.inputs_of(copy).0.iter();
             for &sender in senders.chain(wiring.updates_of(copy).0) {
-                if rank_of(sender) != rank_of(copy) {
-                    readers[sender].insert(rank_of(copy));
-                }
+                let lacks_it = |rank: &usize| !ranks_of(sender).contains(rank);
+                readers[sender].extend(ranks_of(copy).iter().copied().filter(lacks_it));
             }
         }
 
@@ -95,9 +111,7 @@ impl<'a> Exchange<'a> {
             }
         }
 
-        wiring
-            .order
-            .retain(|&operator| cluster.rank_of[operator] == cluster.rank);
+        wiring.order.retain(|&operator| is_hosted(operator));
         let received_before = receipts(expected, wiring, layout, rank_of);
         cluster.transport.connect(&Vec::from_iter(links))?;
         Ok(Self {
@@ -128,6 +142,42 @@ impl<'a> Exchange<'a> {
     pub fn reduce(&mut self, how: Reduction, values: &mut [f64]) -> Result<()> {
         self.transport.reduce(how, values)
     }
+}
+
+/// The processes that compute each operator, its own first. `rank_of` has those of the problem's.
+fn ranks_of_operators(
+    parameters: &Parameters,
+    copies: &Copies,
+    rank_of: &[usize],
+) -> Vec<Vec<usize>> {
+    let messages = flow::messages(parameters);
+    let hosts = Hosts::new(parameters.structure(), &messages);
+    let positions = parameters.structure().order();
+    let position_of = |row: usize| *positions.get(row).unwrap_or(&row);
+    let stated_rank = |row: usize| {
+        let operator = position_of(row);
+        (!copies.is_relay(operator)).then(|| rank_of[copies.in_problem(operator)])
+    };
+    let mut rank_of_place = vec![None; hosts.names.len()];
+    for (row, &place) in hosts.of.iter().enumerate() {
+        rank_of_place[place] = rank_of_place[place].or(stated_rank(row));
+    }
+    // A place that has only relays goes with an operator that sends to it.
+    for message in &messages {
+        let place = hosts.of[message.to];
+        rank_of_place[place] = rank_of_place[place].or(stated_rank(message.from));
+    }
+    let mut ranks = vec![vec![]; copies.operators()];
+    for row in 0..copies.operators() {
+        let of_places = hosts
+            .places(row)
+            .map(|place| rank_of_place[place].unwrap_or(0));
+        ranks[position_of(row)] = match stated_rank(row) {
+            Some(rank) => vec![rank],
+            None => of_places.collect(),
+        };
+    }
+    ranks
 }
 
 /// When each expected copy is received: as late as can be, but in the order of its sender.

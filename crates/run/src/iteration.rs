@@ -62,7 +62,7 @@ impl<'a> Iteration<'a> {
         check_counts(structure, problem)?;
         let (alpha, gamma) = steps::from_options(parameters, options)?;
         let dimensions = problem.checked_dimensions(structure)?;
-        let layout = Layout::new(Copies::new(structure), &dimensions);
+        let mut layout = Layout::new(Copies::new(structure), &dimensions);
         let mut wiring = Wiring::new(parameters, &layout.copies, alpha, gamma);
         let mut reduced = None;
         let mut loads = vec![];
@@ -72,7 +72,7 @@ impl<'a> Iteration<'a> {
             Form::Expanded => {}
         }
         let exchange = cluster
-            .map(|cluster| Exchange::new(cluster, &mut wiring, &layout))
+            .map(|cluster| Exchange::new(cluster, parameters, &mut wiring, &mut layout))
             .transpose()?;
         Ok(Self {
             alpha,

@@ -14,6 +14,9 @@ pub struct Layout {
     starts: Vec<usize>,
     /// Where each subvector starts in a solution, and then its length.
     solution_starts: Vec<usize>,
+    /// For each operator, whether it is a relay that this process only replicates. A sum over all
+    /// processes leaves those out, so that each relay counts once.
+    pub(crate) is_replica: Vec<bool>,
 }
 
 impl Layout {
@@ -22,6 +25,7 @@ impl Layout {
         Self {
             starts: running_sums(copies.subvector_of.iter().map(|&k| dimensions[k])),
             solution_starts: running_sums(dimensions.iter().copied()),
+            is_replica: vec![false; copies.operators()],
             copies,
         }
     }

@@ -15,23 +15,25 @@ pub struct LinkLoad {
 /// operators behind it need it. A message between nodes that the graph does not link is refused.
 pub fn loads(parameters: &Parameters, dimensions: &[usize]) -> Result<Vec<LinkLoad>> {
     let structure = parameters.structure();
-    let hosts = Hosts::new(structure);
+    let messages = flow::messages(parameters);
+    let hosts = Hosts::new(structure, &messages);
     let mut loads: Vec<LinkLoad> = vec![];
     let mut link_between = HashMap::new();
     let mut counted = HashSet::new();
-    for message in flow::messages(parameters) {
-        let (sender, receiver) = (hosts.of[message.from], hosts.of[message.to]);
-        let (a, b) = (sender.min(receiver), sender.max(receiver));
-        require_link(structure, &message, a, b)?;
-        if sender == receiver || !counted.insert((message.from, receiver, message.subvector)) {
-            continue;
+    for message in &messages {
+        for (sender, receiver) in hosts.routes(message) {
+            let (a, b) = (sender.min(receiver), sender.max(receiver));
+            require_link(structure, message, a, b)?;
+            if sender == receiver || !counted.insert((message.from, receiver, message.subvector)) {
+                continue;
+            }
+            let link = *link_between.entry((a, b)).or_insert(loads.len());
+            if link == loads.len() {
+                let nodes = [a, b].map(|host| hosts.names[host].clone());
+                loads.push(LinkLoad { nodes, scalars: 0 });
+            }
+            loads[link].scalars += dimensions[message.subvector] as u64;
         }
-        let link = *link_between.entry((a, b)).or_insert(loads.len());
-        if link == loads.len() {
-            let nodes = [a, b].map(|host| hosts.names[host].clone());
-            loads.push(LinkLoad { nodes, scalars: 0 });
-        }
-        loads[link].scalars += dimensions[message.subvector] as u64;
     }
     Ok(loads)
 }

@@ -136,7 +136,9 @@ impl Sweep {
             for (at, c) in layout.span(copy).zip(layout.solution_span_of(copy)) {
                 let at_zero = wiring.diagonal[copy] * (self.inputs[at] - self.outputs[at]);
                 self.state[at] = values[at] - at_zero;
-                totals[c] += self.state[at];
+                if !is_replica(layout, copy) {
+                    totals[c] += self.state[at];
+                }
             }
         }
         add_up(&mut totals)?;
@@ -154,7 +156,7 @@ impl Sweep {
     /// With exact operators and steps in range, the whole never rises from sweep to sweep.
     pub fn disagreement(&self, wiring: &Wiring, layout: &Layout) -> f64 {
         let mut total = 0.0;
-        for copy in hosted_copies(wiring, layout) {
+        for copy in hosted_copies(wiring, layout).filter(|&copy| !is_replica(layout, copy)) {
             let own = &self.outputs[layout.span(copy)];
             let (others, weights) = wiring.updates_of(copy);
             // Each link counts once, at its later copy.
@@ -178,7 +180,7 @@ impl Sweep {
         scratch: &mut [Vec<f64>; 2],
     ) -> f64 {
         let mut total = 0.0;
-        for copy in hosted_copies(wiring, layout) {
+        for copy in hosted_copies(wiring, layout).filter(|&copy| !is_replica(layout, copy)) {
             let own = &self.outputs[layout.span(copy)];
             let [difference, weighted] = scratch.each_mut().map(|x| &mut x[..own.len()]);
             difference.copy_from_slice(own);
@@ -196,6 +198,12 @@ impl Sweep {
         }
         total
     }
+}
+
+/// Whether a copy is that of a relay which another process counts.
+#[inline(always)]
+fn is_replica(layout: &Layout, copy: usize) -> bool {
+    layout.is_replica[layout.copies.operator_of[copy]]
 }
 
 /// The copies of the wiring's resolvents.

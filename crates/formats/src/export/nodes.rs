@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use cabra_model::flow::{self, Hosts};
+use cabra_model::flow::{self, Hosts, Message};
 use cabra_model::internal::{SparseExt, StructureExt, inverse_permutation};
 use cabra_model::{Copies, Parameters, Wiring};
 
@@ -19,6 +19,8 @@ const PLAIN: (f64, &str) = (1.0, "operators");
 /// The same with a metric. The other key stops a reader that knows no metric, on every node, even
 /// if it never looks at the version.
 const WITH_METRIC: (f64, &str) = (2.0, "operators_in_metric");
+/// The same with relays, and with or without a metric.
+const WITH_RELAYS: (f64, &str) = (3.0, "operators_with_relays");
 
 /// What one node evaluates, and the messages that it exchanges.
 #[derive(Clone, Default)]
@@ -32,11 +34,19 @@ struct Share {
 
 pub fn files(parameters: &Parameters) -> Vec<TextFile> {
     let structure = parameters.structure();
-    let hosts = Hosts::new(structure);
+    let messages = flow::messages(parameters);
+    let hosts = Hosts::new(structure, &messages);
     let has_metric = structure.has_metric();
-    let (version, operators_key) = if has_metric { WITH_METRIC } else { PLAIN };
+    let (version, operators_key) = match (structure.has_relays(), has_metric) {
+        (true, _) => WITH_RELAYS,
+        (false, true) => WITH_METRIC,
+        (false, false) => PLAIN,
+    };
     let mut files = vec![];
-    for (at, share) in shares(parameters, &hosts).into_iter().enumerate() {
+    for (at, share) in shares(parameters, &hosts, &messages)
+        .into_iter()
+        .enumerate()
+    {
         let mut entries = vec![
             ("format", Tree::text("cabra-node")),
             ("version", Tree::number(version)),
@@ -68,7 +78,7 @@ pub fn files(parameters: &Parameters) -> Vec<TextFile> {
 }
 
 /// Each node's share. `flow` numbers all operators together: the n resolvents, then the steps.
-fn shares(parameters: &Parameters, hosts: &Hosts) -> Vec<Share> {
+fn shares(parameters: &Parameters, hosts: &Hosts, messages: &[Message]) -> Vec<Share> {
     let structure = parameters.structure();
     let n = structure.resolvents().len();
     let describer = Describer::new(parameters);
@@ -81,11 +91,12 @@ fn shares(parameters: &Parameters, hosts: &Hosts) -> Vec<Share> {
             ),
             Some(j) => (describer.forward(j), &structure.forwards()[j].uses),
         };
-        let share = &mut shares[hosts.of[operator]];
-        share.operators.push(description);
-        share.subvectors.extend(uses);
+        for place in hosts.places(operator) {
+            shares[place].operators.push(description.clone());
+            shares[place].subvectors.extend(uses);
+        }
     }
-    for (from, to, operator, k) in hosts.transfers(&flow::messages(parameters)) {
+    for (from, to, operator, k) in hosts.transfers(messages) {
         let (kind, index) = match operator.checked_sub(n) {
             None => ("resolvent", operator),
             Some(j) => ("forward", j),
@@ -149,10 +160,15 @@ impl<'a> Describer<'a> {
             .copies
             .of(position)
             .map(|copy| self.resolvent_rows(i, copy));
+        // A problem does not list a relay, so it has no position there.
+        let role = match resolvent.is_relay {
+            true => ("relay", Tree::Atom("true".to_owned())),
+            false => ("position", Tree::position(position)),
+        };
         Tree::Map(vec![
             ("kind", Tree::text("resolvent")),
             ("index", Tree::position(i)),
-            ("position", Tree::position(position)),
+            role,
             ("name", Tree::text(&resolvent.name)),
             ("subvectors", Tree::lines(rows)),
         ])

@@ -31,12 +31,21 @@ const ROW_LABEL_LETTERS: usize = 9;
 const LETTER_WIDTH: f64 = 8.0;
 const HALF_BAR_WIDTH: i32 = 40;
 const LABEL_SIZE: u32 = 14;
+/// The background of a relay's row and column.
+const RELAY_BAND: RGBColor = RGBColor(240, 240, 240);
+
+/// The operator of a row or a column.
+#[derive(Clone, Copy)]
+pub struct Heading<'a> {
+    pub name: &'a str,
+    pub is_relay: bool,
+}
 
 pub struct HeatMap<'a> {
     title: &'static str,
     matrix: &'a Matrix,
-    rows: Vec<&'a str>,
-    columns: Vec<&'a str>,
+    rows: Vec<Heading<'a>>,
+    columns: Vec<Heading<'a>>,
     /// The size of the largest entry, which gets the full colour. It is never zero.
     largest: f64,
 }
@@ -61,8 +70,8 @@ impl<'a> HeatMap<'a> {
     pub fn new(
         title: &'static str,
         matrix: &'a Matrix,
-        rows: &[&'a str],
-        columns: &[&'a str],
+        rows: &[Heading<'a>],
+        columns: &[Heading<'a>],
     ) -> Self {
         Self {
             title,
@@ -85,7 +94,18 @@ impl<'a> HeatMap<'a> {
         let (right, bottom) = cell.pixel(rows, columns);
         let middle = (LEFT + right) / 2;
 
-        area.draw_text(self.title, &style(22, HPos::Center), (middle, TOP / 2))?;
+        let has_relays = self.rows.iter().chain(&self.columns).any(|at| at.is_relay);
+        let key = if has_relays { " (relays on grey)" } else { "" };
+        let title = format!("{}{key}", self.title);
+        area.draw_text(&title, &style(22, HPos::Center), (middle, TOP / 2))?;
+        for row in relays(&self.rows) {
+            let band = [cell.pixel(row, 0.0), cell.pixel(row + 1.0, columns)];
+            area.draw(&Rectangle::new(band, RELAY_BAND.filled()))?;
+        }
+        for column in relays(&self.columns) {
+            let band = [cell.pixel(0.0, column), cell.pixel(rows, column + 1.0)];
+            area.draw(&Rectangle::new(band, RELAY_BAND.filled()))?;
+        }
         for (column, entries) in self.matrix.column_iter().enumerate() {
             for (row, &entry) in entries.iter().enumerate() {
                 if entry != 0.0 {
@@ -153,6 +173,12 @@ impl<'a> HeatMap<'a> {
     }
 }
 
+/// The positions of the relays.
+fn relays(headings: &[Heading]) -> impl Iterator<Item = f64> {
+    let positions = (0..headings.len()).filter(|&at| headings[at].is_relay);
+    positions.map(|at| at as f64)
+}
+
 /// The colour of an entry that is this share of the largest, from -1 to 1. Only zero is white.
 fn shade(share: f64) -> RGBColor {
     if share == 0.0 {
@@ -173,11 +199,11 @@ fn stride(cell: f64, needed: f64) -> usize {
 }
 
 /// Positions and their labels: every name if the stride is 1, and otherwise some of the numbers.
-fn labels(names: &[&str], stride: usize, letters: usize) -> Vec<(usize, String)> {
+fn labels(names: &[Heading], stride: usize, letters: usize) -> Vec<(usize, String)> {
     let mut labels = vec![];
     for at in (stride - 1..names.len()).step_by(stride) {
         let label = if stride == 1 {
-            clipped(names[at], letters)
+            clipped(names[at].name, letters)
         } else {
             (at + 1).to_string()
         };

@@ -6,7 +6,7 @@ use cabra_model::{Error, ErrorKind, Parameters, Result, limits};
 use plotters::prelude::*;
 
 use super::figure::{self, Area, Drawn, Figure};
-use super::heat_map::HeatMap;
+use super::heat_map::{Heading, HeatMap};
 use super::network;
 
 /// The side of a heat map, in pixels, when several stand in two rows.
@@ -22,8 +22,17 @@ struct Design<'a> {
 
 fn heat_maps(parameters: &Parameters, k: usize) -> Vec<HeatMap<'_>> {
     let x = parameters.subvector(k);
-    let resolvents = parameters.structure().resolvent_names(k);
-    let forwards = parameters.structure().forward_names(k);
+    let structure = parameters.structure();
+    let of_resolvent = |&i: &usize| Heading {
+        name: &structure.resolvents()[i].name,
+        is_relay: structure.resolvents()[i].is_relay,
+    };
+    let of_forward = |name| Heading {
+        name,
+        is_relay: false,
+    };
+    let resolvents = Vec::from_iter(structure.resolvents_of(k).iter().map(of_resolvent));
+    let forwards = Vec::from_iter(structure.forward_names(k).into_iter().map(of_forward));
     let mut maps = vec![];
     if x.z() == x.w() {
         maps.push(HeatMap::new("Z = W", x.z(), &resolvents, &resolvents));

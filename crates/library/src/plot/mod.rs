@@ -4,6 +4,7 @@ mod figure;
 mod heat_map;
 mod layout;
 mod lines;
+mod marks;
 mod matrices;
 mod network;
 mod runs;

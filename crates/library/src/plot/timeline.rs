@@ -21,7 +21,10 @@ const NUMBERED_BAR: (i32, i32) = (16, 14);
 const MOST_NAMES: usize = 60;
 /// With more operators than this, several to a pixel, only some are drawn.
 const MOST_DRAWN: usize = 8_000;
+/// The most letters of an operator's name, and of its node's.
 const LONGEST_NAME: usize = 13;
+/// The room to the left of the rows, in pixels: for the names alone, and with their nodes.
+const NAME_MARGINS: [u32; 2] = [130, 230];
 /// The time axis is kept within these lengths, which the plotting library can divide.
 const AXIS_LENGTHS: [f64; 2] = [1e-9, 1e300];
 
@@ -44,10 +47,11 @@ impl Figure for Schedule {
             "The first {TIMED_ITERATIONS} iterations; in the steady state each takes {}",
             text::number(self.iteration_time)
         );
+        let has_nodes = self.operators.iter().any(|at| at.node.is_some());
         let mut chart = ChartBuilder::on(area)
             .caption(title, (FONT, 21))
             .margin(15)
-            .margin_left(130)
+            .margin_left(NAME_MARGINS[usize::from(has_nodes)])
             .x_label_area_size(50)
             .build_cartesian_2d(0.0..1.01 * end, -(rows as f64)..0.0)?;
         chart
@@ -72,7 +76,14 @@ impl Figure for Schedule {
             if row.is_multiple_of(stride_of_names) {
                 let (x, y) = chart.backend_coord(&(0.0, top - 0.5));
                 let mark = if operator.is_critical { "* " } else { "" };
-                let name = format!("{mark}{}", clipped(&operator.name, LONGEST_NAME));
+                let mut name = format!("{mark}{}", clipped(&operator.name, LONGEST_NAME));
+                if let Some(node) = operator
+                    .node
+                    .as_ref()
+                    .filter(|&node| *node != operator.name)
+                {
+                    name += &format!(" on {}", clipped(node, LONGEST_NAME));
+                }
                 area.draw_text(&name, &style(15, HPos::Right), (x - 8, y))?;
             }
         }
