@@ -5,10 +5,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cabra_conic::Solver;
 use cabra_model::internal::{ParametersExt, SpecExt};
+use cabra_model::relayed::Relayed;
 use cabra_model::{Error, ErrorKind, Observer, Parameters, Result, Spec, Stage, Structure, text};
 use cabra_verify::{check_cutoffs, check_pattern};
 use rayon::prelude::*;
 
+use crate::closed;
 use crate::order::{self, Decision, Reordering};
 use crate::placement;
 use crate::sdp::instance;
@@ -60,6 +62,9 @@ pub fn design(spec: &Spec, options: &DesignOptions) -> Result<Design> {
 
 /// As [`design()`], but its errors do not yet name the spec's file.
 fn design_unblamed(spec: &Spec, options: &DesignOptions) -> Result<Design> {
+    if let Some(relayed) = Relayed::of(spec)? {
+        return closed::relayed::design(spec, &relayed, &options.observer);
+    }
     match order::decide(spec)? {
         Decision::Keep { note } => design_as_listed(spec, note, options),
         Decision::Move(reordering) => design_reordered(spec, &reordering, options),
@@ -170,7 +175,7 @@ fn require_zeros(parameters: &Parameters, block_of: Option<&[usize]>) -> Result<
 }
 
 /// Each distinct note once. If there are several subvectors, it names those that it is about.
-fn gathered_notes(structure: &Structure, solved: &[&Solved]) -> Vec<String> {
+pub(crate) fn gathered_notes(structure: &Structure, solved: &[&Solved]) -> Vec<String> {
     let mut subjects: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
     for (name, solved) in structure.subvectors().iter().zip(solved) {
         for note in &solved.notes {

@@ -42,6 +42,7 @@ pub use given::rescale::{Rescaled, rescale};
 pub use order::stages::Stages;
 pub use placement::place_forwards;
 pub use rounding::make_exact;
+pub use rounding::tied::make_penalties_exact;
 pub use sdp::cost::estimated_seconds;
 pub use sdp::export::to_sdpa;
 pub use tasks::outcome::Outcome;

@@ -1,7 +1,7 @@
 //! From the best candidate to parameters that are exactly valid and keep to the spec.
 
-use cabra_design::make_exact;
-use cabra_model::internal::{ParametersExt, SparseExt};
+use cabra_design::{make_exact, make_penalties_exact};
+use cabra_model::internal::{ParametersExt, SparseExt, StructureExt};
 use cabra_model::{Error, Matrices, Observer, Parameters, Result, Spec, spectrum};
 
 /// A stated connectivity is passed by this share, which is far more than snapping moves it.
@@ -13,20 +13,25 @@ const MARGIN: f64 = 1e-6;
 pub fn exact(parameters: &Parameters, spec: &Spec) -> Result<Parameters> {
     let structure = parameters.structure();
     let factor = growth_for_connectivity(parameters, spec)?;
+    // The search may have been cancelled, but its result is still wanted.
+    let observer = Observer::default();
+    let has_relays = structure.has_relays();
     let mut matrices = vec![];
     for (k, x) in parameters.matrices().enumerate() {
         let [z, w] = [x.sparse_z(), x.sparse_w()].map(|x| x.mapped(|entry| entry * factor));
         let grown = Matrices::from_sparse(z, w, x.sparse_k().clone(), x.sparse_q().clone())?;
-        // The search may have been cancelled, but its result is still wanted.
-        matrices.push(make_exact(
-            &grown,
-            &structure.betas(k),
-            &Observer::default(),
-        )?);
+        matrices.push(if has_relays {
+            grown
+        } else {
+            make_exact(&grown, &structure.betas(k), &observer)?
+        });
     }
     let alpha = parameters.alpha().map(|alpha| alpha * factor);
-    let exact =
+    let mut exact =
         Parameters::new(structure.clone(), matrices)?.with_steps(alpha, parameters.gamma())?;
+    if has_relays {
+        exact = make_penalties_exact(&exact, &observer)?;
+    }
     match (exact.alpha(), exact.gamma()) {
         (Some(alpha), Some(gamma)) if exact.admits(alpha, gamma, exact.gamma_limit(alpha)) => {
             Ok(exact)

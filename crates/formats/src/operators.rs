@@ -63,6 +63,10 @@ pub struct ResolventEntry {
     #[serde(default, deserialize_with = "filled")]
     #[schemars(skip)]
     pub position: Option<Number>,
+    /// Whether it is a relay. Only a parameter file may have it.
+    #[serde(default, deserialize_with = "filled")]
+    #[schemars(skip)]
+    pub relay: Option<bool>,
 }
 
 /// A cocoercive operator.
@@ -102,7 +106,7 @@ pub struct ForwardEntry {
 }
 
 /// The keys at the top of a file that hold for every operator without its own.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Defaults {
     /// For resolvents only.
     pub mu: Option<Number>,
@@ -212,8 +216,12 @@ impl Operators {
     /// Fills in the defaults and looks up every name.
     pub fn structure(self, notes: &mut Vec<String>) -> Result<Structure> {
         self.defaults.check()?;
-        let resolvents = entries(self.resolvents, "resolvents")?;
-        let forwards = entries(self.forwards, "forwards")?;
+        let resolvents = entries(self.resolvents, "resolvents", limits::ROWS)?;
+        let listed = resolvents.iter().filter(|a| a.relay != Some(true));
+        limits::OPERATORS
+            .check(listed.count())
+            .map_err(|error| error.at("resolvents"))?;
+        let forwards = entries(self.forwards, "forwards", limits::OPERATORS)?;
         check_uses(&resolvents, &forwards, self.subvectors.len())?;
         if let Some(network) = &self.network {
             let of_resolvents = resolvents.iter().filter_map(|a| a.node.as_ref());
@@ -246,10 +254,8 @@ impl Operators {
 }
 
 /// The entries under `key`, where a count stands for so many with default settings.
-fn entries<T: Default>(list: CountOr<T>, key: &str) -> Result<Vec<T>> {
-    limits::OPERATORS
-        .check(list.len())
-        .map_err(|error| error.at(key))?;
+fn entries<T: Default>(list: CountOr<T>, key: &str, limit: limits::Limit) -> Result<Vec<T>> {
+    limit.check(list.len()).map_err(|error| error.at(key))?;
     Ok(list.items(|_| T::default()))
 }
 
@@ -276,14 +282,28 @@ struct Scope<'a> {
 
 impl Scope<'_> {
     fn resolvent(&self, i: usize, entry: ResolventEntry) -> Result<Resolvent> {
+        if self.is_spec && entry.relay.is_some() {
+            return Err(
+                Error::input("`relay` belongs in a parameter file, not in a spec")
+                    .with_help("leave this resolvent out: `method: admm` adds the relays"),
+            );
+        }
+        let is_relay = entry.relay == Some(true);
+        // A relay is the zero operator, whatever is said of all the others.
+        let defaults = if is_relay {
+            Defaults::default()
+        } else {
+            self.defaults
+        };
         let name = name_or_default(entry.name, 'A', i);
         let mut resolvent = Resolvent::new(name, self.uses(entry.uses)?);
         resolvent.node = self.node(entry.node)?;
         resolvent.time = entry.time.map(|time| time.0);
-        resolvent.mu = entry.mu.or(self.defaults.mu).map(|mu| mu.0);
-        let lipschitz = entry.lipschitz.or(self.defaults.lipschitz);
+        resolvent.mu = entry.mu.or(defaults.mu).map(|mu| mu.0);
+        let lipschitz = entry.lipschitz.or(defaults.lipschitz);
         resolvent.lipschitz = lipschitz.map(|bound| bound.0);
-        resolvent.class = entry.class.or(self.defaults.class).map(Into::into);
+        resolvent.class = entry.class.or(defaults.class).map(Into::into);
+        resolvent.is_relay = is_relay;
         resolvent.position = self.position(entry.position)?;
         Ok(resolvent)
     }

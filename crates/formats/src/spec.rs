@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use cabra_model::internal::SpecExt;
+use cabra_model::relayed::require_admm;
 use cabra_model::{
-    Curvature, Error, Goal, Method, MetricChoice, Objective, Order, Result, Source, Spec,
-    Structure, limits,
+    Curvature, Error, Goal, Method, MetricChoice, Objective, Order, Penalties, Result, Source,
+    Spec, Structure, limits,
 };
 use schemars::JsonSchema;
 use serde::de::IgnoredAny;
@@ -79,6 +80,9 @@ struct SpecFile {
     data: Option<Entries<ExtendedArray>>,
     /// The SDP, which is the default, or a closed form.
     method: Option<MethodName>,
+    /// With `method: admm`: `each`, the default, allows a penalty for each link, and `shared` one for all.
+    #[serde(default, deserialize_with = "filled")]
+    penalties: Option<PenaltiesName>,
     #[schemars(
         description = "Each subvector's inner product x'Py: a matrix or its diagonal, inline or \
                               as a file's path. `cabra tune` chooses one for `diagonal`, `full` \
@@ -194,6 +198,14 @@ const ORDER_NAMES: [&str; 2] = ["given", "auto"];
 
 inline_schema!(OrderName, |_| {"enum": ORDER_NAMES});
 
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(inline)]
+enum PenaltiesName {
+    Each,
+    Shared,
+}
+
 /// An error in serde's words, which `document` turns into a suggestion.
 fn unknown_value(name: &str, known: &[&str]) -> Error {
     let known = known.join("`, `");
@@ -257,6 +269,13 @@ impl Reader {
             metric: None,
         };
         spec = spec.with_goal(self.goal(common, "", text, folder)?)?;
+        if let Some(name) = file.penalties {
+            require_admm(&spec)?;
+            spec = spec.with_penalties(match name {
+                PenaltiesName::Each => Penalties::Each,
+                PenaltiesName::Shared => Penalties::Shared,
+            });
+        }
         let mut own_entries = file
             .per_subvector
             .iter()

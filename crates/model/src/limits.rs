@@ -15,6 +15,16 @@ pub const OPERATORS: Limit = Limit {
     most: 100_000,
     what: "operators or nodes",
 };
+/// Relays.
+pub const RELAYS: Limit = Limit {
+    most: LINKS.most,
+    what: "relays",
+};
+/// The resolvents of a set of parameters, with its relays.
+pub const ROWS: Limit = Limit {
+    most: OPERATORS.most + RELAYS.most,
+    what: "resolvents and relays",
+};
 /// Subvectors.
 pub const SUBVECTORS: Limit = Limit {
     most: 200_000,

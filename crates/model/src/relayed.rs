@@ -65,10 +65,8 @@ impl Relayed {
             ))
             .with_help("state `method` only at the top of the spec"));
         }
-        if spec.penalties() == Penalties::Shared && method != Method::Admm {
-            return Err(Error::input("`penalties` applies only to `method: admm`")
-                .at("penalties")
-                .with_help("add that method, or leave the key out"));
+        if spec.penalties() == Penalties::Shared {
+            require_admm(spec)?;
         }
         if !method.has_relays() {
             return Ok(None);
@@ -96,9 +94,9 @@ impl Relayed {
     }
 
     /// A relay on each link of the graph, or without a graph one for each subvector. Resolvents on one
-    /// node count as linked. The structure has no relays yet.
+    /// node count as linked. Any relays that the structure has are dropped.
     pub fn new(structure: &Structure) -> Result<Self> {
-        let listed = structure.in_spec_order();
+        let listed = structure.without_relays()?;
         let n = listed.resolvents().len();
         // For each relay, its resolvents and its subvectors.
         let mut relays: Vec<(Vec<usize>, Vec<usize>)> = vec![];
@@ -109,6 +107,10 @@ impl Relayed {
             let subvectors = 0..listed.subvectors().len();
             relays.extend(subvectors.map(|k| (listed.resolvents_of(k).to_vec(), vec![k])));
         }
+        limits::RELAYS.check(relays.len())?;
+        let of_resolvents = listed.resolvents().iter().map(|a| a.uses.len());
+        let of_relays = relays.iter().map(|(_, uses)| uses.len());
+        limits::USES.check(of_resolvents.chain(of_relays).sum())?;
         let prefix = free_prefix(&listed);
         let mut resolvents = listed.resolvents().to_vec();
         let mut pairs = vec![];
@@ -125,6 +127,29 @@ impl Relayed {
             pairs,
         })
     }
+
+    /// For each subvector, the pairs that it links, as rows of its matrices and in ascending order.
+    pub fn links(&self) -> Vec<Vec<(usize, usize)>> {
+        let structure = &self.structure;
+        let mut links = vec![vec![]; structure.subvectors().len()];
+        for &(i, relay) in &self.pairs {
+            for &k in &structure.resolvents()[relay].uses {
+                links[k].push((structure.row(i, k), structure.row(relay, k)));
+            }
+        }
+        links.iter_mut().for_each(|own| own.sort_unstable());
+        links
+    }
+}
+
+/// Refuses a spec that states `penalties`, unless it has `method: admm`.
+pub fn require_admm(spec: &Spec) -> Result<()> {
+    if spec.goal().method == Some(Method::Admm) {
+        return Ok(());
+    }
+    Err(Error::input("`penalties` applies only to `method: admm`")
+        .at("penalties")
+        .with_help("state that method, or leave the key out"))
 }
 
 /// For each pair of resolvents that may talk, the subvectors that both use.
@@ -165,7 +190,19 @@ fn free_prefix(structure: &Structure) -> String {
 
 /// Each resolvent's probability in `method: hedging`, in the spec's order. They sum to one.
 pub fn probabilities(spec: &Spec) -> Result<Vec<f64>> {
-    let n = spec.structure().resolvents().len();
+    let n = spec.structure().listed();
+    for (k, name) in spec.structure().subvectors().iter().enumerate() {
+        if spec
+            .own_goal(k)
+            .is_some_and(|own| own.data.contains_key(PROBABILITY))
+        {
+            return Err(
+                Error::input("a scenario has one probability for all subvectors")
+                    .at(format!("per_subvector.{name}.data.{PROBABILITY}"))
+                    .with_help("state it under `data` at the top of the spec"),
+            );
+        }
+    }
     let Some(stated) = spec.goal().data.get(PROBABILITY) else {
         return Ok(vec![1.0 / n as f64; n]);
     };

@@ -1,6 +1,7 @@
 //! Closed forms: parameters from a formula, made exact by snapping.
 
 mod laplacian;
+pub mod relayed;
 mod routes;
 pub mod sinkhorn;
 
@@ -21,11 +22,17 @@ pub fn build(task: &Task, watch: &Watch) -> Result<Matrices> {
         Method::Laplacian => laplacian::build(task, &watch.observer)?,
         _ => scaled(task, watch)?,
     };
-    if let Some((formula, miss)) = score::missed(task, &matrices, CONSTRAINT_TOLERANCE)?.first() {
+    require_constraints(task, &matrices)?;
+    Ok(matrices)
+}
+
+/// Refuses a formula's matrices if they miss one of the task's constraints.
+fn require_constraints(task: &Task, matrices: &Matrices) -> Result<()> {
+    if let Some((formula, miss)) = score::missed(task, matrices, CONSTRAINT_TOLERANCE)?.first() {
         let amount = text::number(miss.absolute);
         return Err(task.misfit(format!("it misses `{}` by {amount}", formula.source.text)));
     }
-    Ok(matrices)
+    Ok(())
 }
 
 /// Whether the method links a fixed share of all pairs, whatever the graph.

@@ -44,7 +44,7 @@ pub fn matrices_of(draft: &Draft) -> Result<Matrices> {
 }
 
 /// The spacing of a grid on which sums up to this size are exact.
-fn spacing_for(size: f64) -> f64 {
+pub fn spacing_for(size: f64) -> f64 {
     power_of_two_above(size) * 2f64.powi(-GRID_BITS)
 }
 

@@ -1,9 +1,11 @@
 //! Snapping: from a nearly valid draft to doubles that meet every condition exactly, without a
-//! solver. `spectral` does that by eigenvalues, and `by_links` for a large sparse set.
+//! solver. `spectral` does that by eigenvalues, and `by_links` for a large sparse set. `tied` keeps
+//! the equal weights of ADMM equal.
 
 pub mod by_links;
 mod grid;
 pub mod spectral;
+pub mod tied;
 
 use cabra_model::spectrum::SMALL_ORDER;
 use cabra_model::{Error, Matrices, Observer, Pattern, Result, text};

@@ -2,6 +2,7 @@
 
 use cabra_conic::{self as conic, Affine, Program, Solver};
 use cabra_model::internal::SpecExt;
+use cabra_model::relayed::Relayed;
 use cabra_model::{Error, Method, Result, Spec};
 
 use crate::errors::from_conic;
@@ -22,6 +23,10 @@ pub fn to_sdpa(spec: &Spec, only: Option<usize>) -> Result<String> {
 }
 
 fn write(spec: &Spec, only: Option<usize>) -> Result<String> {
+    if Relayed::of(spec)?.is_some() {
+        let method = spec.goal().method.unwrap_or_default();
+        return Err(no_sdp("the spec", method));
+    }
     let structure = match order::decide(spec)? {
         Decision::Move(reordering) => reordering.structure,
         Decision::Keep { .. } => placement::place(spec)?,
@@ -36,13 +41,14 @@ fn write(spec: &Spec, only: Option<usize>) -> Result<String> {
     conic::to_sdpa(&programs, COMMENT).map_err(from_conic)
 }
 
+fn no_sdp(subject: &str, method: Method) -> Error {
+    let name = method.name();
+    Error::input(format!("{subject} uses `method: {name}`, which has no SDP"))
+}
+
 fn program_of(task: &Task) -> Result<Program> {
     if task.method != Method::Sdp {
-        return Err(Error::input(format!(
-            "{} uses `method: {}`, which has no SDP",
-            task.scope.subvector,
-            task.method.name()
-        )));
+        return Err(no_sdp(task.scope.subvector, task.method));
     }
     let mut program = Instance::first(task, Solver::Auto)?.program;
     if task.aim.is_squared_cost() {

@@ -19,7 +19,8 @@ use crate::parameters::metrics;
 /// The oldest version whose readers take the file rightly. What an older release would misread
 /// raises it here.
 fn version(parameters: &Parameters, storage: Storage) -> f64 {
-    if storage == Storage::Sparse || parameters.structure().has_metric() {
+    let structure = parameters.structure();
+    if storage == Storage::Sparse || structure.has_metric() || structure.has_relays() {
         2.0
     } else {
         1.0
@@ -207,6 +208,9 @@ fn header(parameters: &Parameters, storage: Storage, is_export: bool) -> Entries
 
 fn resolvent(resolvent: &Resolvent) -> Tree {
     let mut entries = vec![("name", Tree::text(&resolvent.name))];
+    if resolvent.is_relay {
+        entries.push(("relay", Tree::Atom("true".into())));
+    }
     if let Some(position) = resolvent.position {
         entries.push(("position", Tree::position(position)));
     }

@@ -54,7 +54,7 @@ impl Reader {
         let w = load(entry.W, "W", Values::matrix_or_row)?;
         let m = load(entry.M, "M", Values::matrix_or_row)?;
         let (n, columns) = z.shape();
-        limits::OPERATORS.check(n)?;
+        limits::ROWS.check(n)?;
         let k = load(entry.K, "K", Values::matrix_or_row)?;
         let q = load(entry.Q, "Q", Values::matrix_or_column)?;
         if k.is_some() != q.is_some() {

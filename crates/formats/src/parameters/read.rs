@@ -97,7 +97,8 @@ impl Reader {
         let (m, n) = matrices[0].sparse_k().shape();
         let resolvents = file.resolvents.unwrap_or(CountOr::Count(n));
         let forwards = file.forwards.unwrap_or(CountOr::Count(m));
-        limits::OPERATORS.check(resolvents.len().max(forwards.len()))?;
+        limits::ROWS.check(resolvents.len())?;
+        limits::OPERATORS.check(forwards.len())?;
         let mut resolvents = resolvents.items(|_| ResolventEntry::default());
         if let Some(array) = file.order {
             self.array(array, "order", folder)
