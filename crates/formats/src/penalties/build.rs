@@ -22,7 +22,8 @@ impl PenaltyTable {
         let uses = self.penalties.iter().map(|penalty| penalty.uses.len());
         limits::USES.check(uses.sum())?;
         let mut stars = self.stars();
-        limits::OPERATORS.check(self.operators.len() + stars.len())?;
+        limits::OPERATORS.check(self.operators.len())?;
+        limits::RELAYS.check(stars.len())?;
         let structure = self.structure(&stars)?;
         round_for_exact_sums(&mut stars)?;
 
