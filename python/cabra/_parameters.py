@@ -4,13 +4,13 @@ import html
 import importlib
 import json
 import operator
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _graphs, _native
+from . import _graphs, _native, _settings
 from ._errors import InputError, warn
 from ._labelled_matrices import with_arranged_matrices
 from ._labels import axes, is_labelled
@@ -126,6 +126,8 @@ class Parameters:
 
     `metric` is a symmetric matrix, or a vector for a diagonal one. `beta` is then measured in it.
 
+    ADMM's `penalties={(a, b): rho}` or `{operator: rho}`, with a `relaxation`, may take the place of the matrices.
+
     >>> p = Parameters(Z=[[1, -1], [-1, 1]], K=[[1, 0]], Q=[[0], [1]], beta=[2], alpha=1, gamma=1.2)
     >>> p.W.tolist(), p.cutoffs
     ([[1.0, -1.0], [-1.0, 1.0]], (1,))
@@ -151,6 +153,12 @@ class Parameters:
         **keys: Any,
     ) -> None:
         document: Document = {key.removesuffix("_"): value for key, value in keys.items()}
+        if (penalty_table := _settings.as_penalty_table(document)) is not None:
+            if any(given is not None for given in (Z, W, K, Q, M, beta, alpha, gamma, order)):
+                raise InputError("`penalties` and `relaxation` take the place of the matrices and the steps")
+            document, nodes = _settings.penalty_document(penalty_table | {"metric": metric})
+            self._adopt(_native.Parameters.parse(as_parameters_document(document)), nodes)
+            return
         document |= {"alpha": alpha, "gamma": gamma}
         for name, matrix in {"Z": Z, "W": W, "K": K, "Q": Q, "M": M, "beta": beta}.items():
             if is_labelled(matrix) and len(axes(matrix)[0]) and len(axes(matrix)[-1]):
@@ -288,14 +296,40 @@ class Parameters:
         dimensions: int | Sequence[int] = 1,
         decimals: int = 3,
         sparse: bool = False,
+        variables: _settings.Variables | None = None,
     ) -> None:
         """Writes the matrices for other software, as `cabra export` does.
 
-        The format is told from the name. For a folder, give `format` as `csv`, `mtx` or `nodes`.
+        The format is told from the name. For a folder, give `format` as `csv`, `mtx` or `nodes`. For a
+        file with a solver's `settings`, give that solver.
         """
         sizes = [whole_number(size, "a dimension") for size in np.ravel(dimensions).tolist()] if lifted else None
         digits = whole_number(decimals, "`decimals`")
-        warn(watch(lambda _: self._inner.export(path, format or None, factor, sizes, digits, bool(sparse))))
+        names = _settings.variable_names(variables)
+        warn(watch(lambda _: self._inner.export(path, format or None, factor, sizes, digits, bool(sparse), names)))
+
+    def settings(
+        self,
+        solver: str,
+        *,
+        alpha: float | None = None,
+        gamma: float | None = None,
+        variables: _settings.Variables | None = None,
+    ) -> Document:
+        """What gives `admm`, `ppxa`, `hedging` or `oars` the iterates of these parameters.
+
+        Steps that are not given are those of `run`. For `hedging`, `variables` are the variables' names, as a list or
+        as a list for each subvector's name. Parameters that the solver cannot express raise `InputError`.
+
+        >>> p = Parameters(penalties={"f": 1, "g": 3}, relaxation=0.75)
+        >>> p.settings("ppxa")
+        {'tau': 0.25, 'eta': 1.5, 'weights': [0.25, 0.75]}
+        """
+        native = self.with_steps(self.alpha if alpha is None else alpha, self.gamma if gamma is None else gamma)._inner
+        names = _settings.variable_names(variables)
+        text, warnings = watch(lambda _: native.settings(solver, names))
+        warn(warnings)
+        return _settings.as_objects(solver, json.loads(text, parse_int=float), self.subvectors, self._nodes)
 
     def plot(self, path: FilePath | None = None, *, subvector: int | str | None = None) -> Plot:
         """The network, and heat maps of a subvector's matrices: by default, those with most rows."""
@@ -323,7 +357,7 @@ class Parameters:
         return f"<p><code>{html.escape(repr(self))}</code></p>{table(rows)}"
 
 
-ParametersLike: TypeAlias = Parameters | FilePath
+ParametersLike: TypeAlias = Parameters | FilePath | Mapping[Any, Any]
 
 
 def _counted_from_one(order: Sequence[int]) -> list[int]:
@@ -348,7 +382,7 @@ def _of_json(text: str, nodes: dict[str, Hashable]) -> Parameters:
 def load(path: FilePath) -> Parameters:
     """Reads parameters from JSON, YAML, npz or mat, or from a folder of CSV or Matrix Market files.
 
-    For a file from `cabra tune ... -o tuned.json`, `load("tuned.json").Z` is its Z.
+    A table of ADMM's penalties is read too. For a file from `cabra tune ... -o tuned.json`, `load("tuned.json").Z` is its Z.
     """
     native, notes = _native.Parameters.read(path)
     warn(notes)
@@ -358,6 +392,8 @@ def load(path: FilePath) -> Parameters:
 def as_parameters(parameters: ParametersLike) -> Parameters:
     if isinstance(parameters, Parameters):
         return parameters
+    if (penalty_table := _settings.as_penalty_table(parameters)) is not None:
+        return Parameters(**penalty_table)
     if isinstance(parameters, str) or hasattr(parameters, "__fspath__"):
         return load(parameters)
     mend = "give a result's `.parameters`, a `cabra.Parameters(Z=...)`, or a path"

@@ -26,6 +26,7 @@ mod metric_runs;
 mod observer;
 mod optima;
 mod order;
+mod penalties;
 mod properties;
 mod rate;
 mod refusals;
