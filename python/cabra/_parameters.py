@@ -382,7 +382,8 @@ def _of_json(text: str, nodes: dict[str, Hashable]) -> Parameters:
 def load(path: FilePath) -> Parameters:
     """Reads parameters from JSON, YAML, npz or mat, or from a folder of CSV or Matrix Market files.
 
-    A table of ADMM's penalties is read too. For a file from `cabra tune ... -o tuned.json`, `load("tuned.json").Z` is its Z.
+    A table of ADMM's penalties is read too.
+    For a file from `cabra tune ... -o tuned.json`, `load("tuned.json").Z` is its Z.
     """
     native, notes = _native.Parameters.read(path)
     warn(notes)

@@ -34,7 +34,8 @@ class Recorder(Extension):
 
 options = {"solver_name": "highs", "PHIterLimit": int(iterations), "defaultPHrho": 1, "convthresh": 0}
 options |= {"verbose": False, "display_progress": False, "display_timing": False}
-options |= {"iter0_solver_options": {}, "iterk_solver_options": {}}
+# By default HiGHS adds 1e-7 to the Hessian, which with sales of 6,000 tons moves the acres by 0.01.
+options |= {"iter0_solver_options": {}, "iterk_solver_options": {"qp_regularization_value": 1e-11}}
 hedging = PH(options, list(scenarios), scenario, rho_setter=lambda s: rho_list_from_csv(s, table), extensions=Recorder)
 hedging.ph_main()
 Path("hedged.json").write_text(json.dumps(acres))

@@ -6,13 +6,12 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import cabra
 import cvxpy as cp
 import numpy as np
 import pyproximal
 import pytest
 from tvopt import costs, distributed_solvers, networks
-
-import cabra
 
 SWEEPS = 8
 DIMENSION = 3
@@ -43,13 +42,13 @@ class Quadratic(pyproximal.ProxOperator):
 
     def __init__(self, H, h):
         super().__init__()
-        self.H, self.h = H, h
+        self.hessian, self.h = H, h
 
     def __call__(self, x):
-        return x @ self.H @ x / 2 - self.h @ x
+        return x @ self.hessian @ x / 2 - self.h @ x
 
     def prox(self, x, tau):
-        self.output = np.linalg.solve(np.eye(len(x)) + tau * self.H, x + tau * self.h)
+        self.output = np.linalg.solve(np.eye(len(x)) + tau * self.hessian, x + tau * self.h)
         return self.output
 
 
@@ -75,7 +74,7 @@ def test_ppxa_solves_a_problem_with_the_settings_of_a_tuning(shell):
 
 def test_the_admm_of_tvopt_has_the_iterates_of_cabra_run(shell):
     terms = quadratics(5)
-    graph = {"nodes": list(range(5)), "links": [[0, 1], [1, 2], [2, 3], [3, 0], [1, 3], [2, 4]]}
+    graph = {"nodes": list(range(5)), "edges": [[0, 1], [1, 2], [2, 3], [3, 0], [1, 3], [2, 4]]}
     design(shell, {"graph": graph, "method": "admm", "penalties": "shared"})
     steps = ["--alpha", 0.7, "--gamma", 1.3]
     shell("cabra", "export", "p.json", "--format", "admm", "-o", "admm.csv", *steps)
@@ -120,4 +119,4 @@ def test_mpi_sppy_has_the_iterates_of_cabra_run_on_the_farmer_problem(shell, roo
     sweeps = []
     cabra.run("p.json", problem, alpha=2, iterations=SWEEPS, tol=0, start=start, callback=sweeps.append)
     # Both solve their subproblems only to a tolerance. The farm has 500 acres.
-    assert np.mean(later, axis=1) == pytest.approx(np.array([sweep.solution[0] for sweep in sweeps]), abs=1e-2)
+    assert np.mean(later, axis=1) == pytest.approx(np.array([sweep.solution[0] for sweep in sweeps]), abs=1e-4)

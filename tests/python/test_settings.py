@@ -1,11 +1,10 @@
 """Other solvers' settings as objects, and ADMM's penalties as parameters."""
 
+import cabra
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-
-import cabra
 
 PENALTIES = {("a", "b"): 0.5, ("b", "c"): 2.0}
 

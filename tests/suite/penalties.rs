@@ -34,8 +34,16 @@ fn numbered_links_are_no_matrix_and_a_labelled_matrix_is_no_table() {
     let triangle = read("2,3,1\n1,2,5\n1,3,2\n");
     assert_eq!(triangle.structure().resolvents()[0].name, "1");
     assert_eq!(first(&triangle).z()[(0, 0)], 7.0);
-    assert_eq!(read("# i j rho\n2.0 3.0 1\n1.0 2.0 5\n1.0 3.0 2\n"), triangle);
+    assert_eq!(
+        read("# i j rho\n2.0 3.0 1\n1.0 2.0 5\n1.0 3.0 2\n"),
+        triangle
+    );
     assert_eq!(read(",i,j,rho\n0,2,3,1\n1,1,2,5\n2,1,3,2\n"), triangle);
+    assert_eq!(first(&read("operator,rho\n1,2\n2,3\n")).z()[(2, 2)], 5.0);
+    assert_eq!(
+        first(&read("2,1\n1,2\n")).z(),
+        &matrix(2, &[2.0, 1.0, 1.0, 2.0])
+    );
     let z = matrix(2, &[1.0, -1.0, -1.0, 1.0]);
     assert_eq!(first(&read("loss,penalty\n1,-1\n-1,1\n")).z(), &z);
 }
@@ -45,7 +53,9 @@ fn a_table_gets_a_rate_and_a_schedule() {
     let folder = Folder::new();
     // With two equal operators and rho = mu = L, plain ADMM halves its error in each sweep.
     folder.write("t.csv", "source,target,rho,latency\na,b,1,3\n");
-    let report = folder.cabra(0, "analyze t.csv --mu 1 --lipschitz 1 --json").json();
+    let report = folder
+        .cabra(0, "analyze t.csv --mu 1 --lipschitz 1 --json")
+        .json();
     assert_near(report["contraction"].as_f64().unwrap(), 0.5, 1e-4);
     assert_eq!(report["schedule"]["iteration_time"].as_f64(), Some(4.0));
 }
@@ -65,27 +75,47 @@ fn faults_are_told_in_the_terms_of_admm() {
         folder.write("t.csv", format!("from,to,rho\n{rows}\n"));
         assert_says(folder.cabra(status, "verify t.csv").err, &parts);
     }
+    folder.write("t.csv", "a,b,\nb,c,1\nc,a,1\n");
+    assert_says(
+        folder.cabra(2, "verify t.csv").err,
+        &["line 1", "no penalty"],
+    );
     folder.write("t.csv", "source,target,latency\na,b,1\n");
-    assert_says(folder.cabra(2, "verify t.csv").err, &["no column of penalties"]);
+    assert_says(
+        folder.cabra(2, "verify t.csv").err,
+        &["no column of penalties"],
+    );
 }
 
 #[test]
 fn an_admm_export_reads_back_with_the_same_iterates() {
     let selection = "subvectors: [u, v]\nresolvents: [{uses: [v]}, {}, {}, {uses: [u]}]\n\
                      per_subvector: {u: {metric: [[2, 1], [1, 3]]}}";
-    let graph = "graph: {nodes: [d, '-1', 'a, b', c], links: [[d, c], [d, 'a, b'], ['-1', 'a, b'], ['-1', c]]}";
-    for keys in ["resolvents: 3", graph, selection, &format!("{selection}\n{graph}")] {
+    let graph = "graph: {nodes: [d, '-1', 'a, b', c], edges: [[d, c], [d, 'a, b'], ['-1', 'a, b'], ['-1', c]]}";
+    for keys in [
+        "resolvents: 3",
+        graph,
+        selection,
+        &format!("{selection}\n{graph}"),
+    ] {
         let folder = Folder::new();
         folder.design("p.json", &format!("method: admm\n{keys}"));
         let solution = |words: &str| -> Vec<f64> {
             let run = folder.cabra(0, &format!("run {words} --iterations 7 --tol 0 --json"));
-            let parts: Vec<Vec<f64>> = serde_json::from_value(run.json()["solution"].take()).unwrap();
+            let parts: Vec<Vec<f64>> =
+                serde_json::from_value(run.json()["solution"].take()).unwrap();
             parts.concat()
         };
         let expected = solution("p.json --alpha 0.3 --gamma 1.4");
         for name in ["t.csv", "t.json", "t.yaml"] {
-            folder.cabra(0, &format!("export p.json --format admm --alpha 0.3 --gamma 1.4 -o {name}"));
-            assert_eq!(folder.read(name).contains("rho_in_metric"), keys.contains("metric"));
+            folder.cabra(
+                0,
+                &format!("export p.json --format admm --alpha 0.3 --gamma 1.4 -o {name}"),
+            );
+            assert_eq!(
+                folder.read(name).contains("rho_in_metric"),
+                keys.contains("metric")
+            );
             folder.cabra(0, &format!("verify {name} --exact"));
             for (x, expected) in solution(name).into_iter().zip(&expected) {
                 assert_near(x, *expected, 1e-10);
@@ -103,14 +133,26 @@ fn settings_follow_from_the_matrices_in_the_order_of_the_problem() {
     let folder = Folder::new();
     folder.write("p.yaml", HUB);
     folder.cabra(0, "export p.yaml --format admm -o t.csv");
-    assert_eq!(folder.read("t.csv"), "operator,rho,relaxation\n\"A1\",1.0,0.5\n\"A2\",3.0,0.5\n");
+    assert_eq!(
+        folder.read("t.csv"),
+        "operator,rho,relaxation\n\"A1\",1,0.5\n\"A2\",3,0.5\n"
+    );
     let ppxa = exported(&folder, "p.yaml --format ppxa");
-    assert_eq!(ppxa, json!({"tau": 0.25, "eta": 1.0, "weights": [0.25, 0.75]}));
+    assert_eq!(
+        ppxa,
+        json!({"tau": 0.25, "eta": 1, "weights": [0.25, 0.75]})
+    );
 
     folder.write("p.yaml", format!("{HUB}metric: [0.5, 3]"));
-    let told = folder.cabra(0, "export p.yaml --format hedging --variables x[1,2],z -o rho.csv");
+    let told = folder.cabra(
+        0,
+        "export p.yaml --format hedging --variables x[1,2],z -o rho.csv",
+    );
     assert_says(told.err, &["probabilities 0.25"]);
-    assert_eq!(folder.read("rho.csv"), "varname,rho\n\"x[1,2]\",2.0\n\"z\",12.0\n");
+    assert_eq!(
+        folder.read("rho.csv"),
+        "varname,rho\n\"x[1,2]\",2\n\"z\",12\n"
+    );
     let told = folder.cabra(2, "export p.yaml --format hedging --variables z -o rho.csv");
     assert_says(told.err, &["2 variables", "1 name"]);
 
@@ -121,13 +163,19 @@ fn settings_follow_from_the_matrices_in_the_order_of_the_problem() {
 #[test]
 fn oars_gets_no_entry_that_it_would_drop() {
     let folder = Folder::new();
-    folder.write("p.yaml", "alpha: 3e-12\ngamma: 1.5\norder: [2, 1]\nZ: [[1e-12, -1e-12], [-1e-12, 1e-12]]");
+    folder.write(
+        "p.yaml",
+        "alpha: 3e-12\ngamma: 1.5\norder: [2, 1]\nZ: [[1e-12, -1e-12], [-1e-12, 1e-12]]",
+    );
     let oars = exported(&folder, "p.yaml --format oars");
     let weight = -oars["Z"][0][1][0].as_f64().unwrap();
     assert!(weight > 1e-8);
     assert_near(oars["alpha"].as_f64().unwrap() / weight, 3.0, 1e-14);
     assert_eq!(oars["W"], oars["Z"]);
-    assert_eq!((&oars["gamma"], &oars["order"]), (&json!(1.5), &json!([1, 0])));
+    assert_eq!(
+        (&oars["gamma"], &oars["order"]),
+        (&json!(1.5), &json!([1, 0]))
+    );
 }
 
 #[test]
@@ -136,17 +184,38 @@ fn a_solver_refuses_what_it_cannot_express_and_names_the_spec() {
     folder.write("plain.yaml", "Z: [[1, -1], [-1, 1]]");
     folder.write("ring.csv", "a,b,1\nb,c,1\nc,a,1");
     folder.write("full.yaml", format!("{HUB}metric: [[2, 1], [1, 2]]"));
-    folder.write("uneven.yaml", HUB.replace("[0, 1, -1], [-3, -1, 4]", "[0, 2, -2], [-3, -2, 5]"));
+    folder.write(
+        "uneven.yaml",
+        HUB.replace("[0, 1, -1], [-3, -1, 4]", "[0, 2, -2], [-3, -2, 5]"),
+    );
     for (words, parts) in [
         ("plain.yaml --format admm", ["no relays", "`method: admm`"]),
-        ("uneven.yaml --format admm", ["multiple of Z", "`method: admm`"]),
-        ("ring.csv --format ppxa", ["several relays", "without `graph`"]),
+        (
+            "uneven.yaml --format admm",
+            ["multiple of Z", "`method: admm`"],
+        ),
+        (
+            "ring.csv --format ppxa",
+            ["several relays", "without `graph`"],
+        ),
         ("full.yaml --format ppxa", ["have a metric", "`metric`"]),
-        ("full.yaml --format hedging", ["not diagonal", "`metric: diagonal`"]),
-        ("full.yaml --format hedging --gamma 3", ["gamma is 1.5", "`method: hedging`"]),
-        ("ring.csv --format oars", ["have relays", "another `method`"]),
+        (
+            "full.yaml --format hedging",
+            ["not diagonal", "`metric: diagonal`"],
+        ),
+        (
+            "full.yaml --format hedging --gamma 3",
+            ["gamma is 1.5", "`method: hedging`"],
+        ),
+        (
+            "ring.csv --format oars",
+            ["have relays", "another `method`"],
+        ),
     ] {
-        assert_says(folder.cabra(2, &format!("export {words} -o out.json")).err, &parts);
+        assert_says(
+            folder.cabra(2, &format!("export {words} -o out.json")).err,
+            &parts,
+        );
         assert!(!folder.path("out.json").exists());
     }
 }

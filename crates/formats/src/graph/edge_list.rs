@@ -67,7 +67,7 @@ pub fn parse(table: &Table, text: &str) -> Result<Listing> {
              other columns are used only by `link('NAME')`, unless one is named `latency`"
         ));
     }
-    listing.notes.extend(spelling_note(&listing));
+    listing.notes.extend(spelling_note(listing.ends()));
     shorten_whole_ids(&mut listing, &read_number);
     Ok(listing)
 }
@@ -189,9 +189,9 @@ fn check_width(row: &Row, columns: &Columns, width: usize, has_attributes: bool)
 }
 
 /// A note if two ids differ only in case or in a final full stop.
-fn spelling_note(listing: &Listing) -> Option<String> {
+pub fn spelling_note<'a>(ids: impl Iterator<Item = &'a String>) -> Option<String> {
     let mut spellings: HashMap<String, &String> = HashMap::new();
-    for id in listing.ends() {
+    for id in ids {
         let first = *spellings
             .entry(id.trim_end_matches('.').to_lowercase())
             .or_insert(id);

@@ -20,5 +20,5 @@ mod python;
 mod text_table;
 
 pub use description::GraphEntry;
-pub use edge_list::check_unnamed_ends;
+pub use edge_list::{check_unnamed_ends, spelling_note};
 pub use header::named_columns;

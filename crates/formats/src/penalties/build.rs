@@ -10,6 +10,7 @@ use cabra_model::{
 };
 
 use super::{Penalty, PenaltyTable};
+use crate::graph::spelling_note;
 
 /// A relay's subvectors, and the penalty between it and each of its operators.
 struct Star {
@@ -61,6 +62,7 @@ impl PenaltyTable {
             "read as ADMM's penalties for {extent}, with relaxation {relaxation}: \
              Z = W has the penalties, alpha is 1, and gamma is twice the relaxation"
         )];
+        notes.extend(spelling_note(self.operators.iter()));
         if self.relaxation >= 1.0 {
             notes.push(format!(
                 "the relaxation {relaxation} is out of range: ADMM is proven to converge below 1, \

@@ -73,12 +73,16 @@ impl Sheet {
         cell.filter(|cell| !cell.is_empty())
     }
 
-    /// The columns that none of the known keys names.
+    /// The filled columns that none of the known keys names.
     fn other_columns(&self) -> impl Iterator<Item = usize> {
         let is_known = |key: &str| {
             key.is_empty() || key == "rho" || SETTINGS.contains(&key) || OPTIONAL.contains(&key)
         };
-        (0..self.header.len()).filter(move |&at| !is_known(&self.header[at]))
+        let is_filled = |at: usize| {
+            let mut cells = self.rows.iter().filter_map(|row| row.cells.get(at));
+            cells.any(|cell| !cell.is_empty())
+        };
+        (0..self.header.len()).filter(move |&at| !is_known(&self.header[at]) && is_filled(at))
     }
 
     /// The columns of a link's two ends, or that of an operator.
@@ -201,6 +205,11 @@ impl Reader {
             cell.map_or(Ok(vec![]), |cell| names(cell))
         })?;
         let operators = sheet.listed("operators", &ends)?;
+        if operators.len() < 2 {
+            return Err(Error::input(
+                "ADMM needs penalties for at least two operators",
+            ));
+        }
         let mut subvectors = sheet.listed("subvectors", &uses)?;
         if subvectors.is_empty() {
             subvectors.push("y1".into());

@@ -1,5 +1,7 @@
 //! Penalties in a CSV file, or in another table of text.
 
+use std::collections::HashSet;
+
 use cabra_model::{Error, Result};
 
 use super::sheet::{MOST_COLUMNS, Row, Sheet, implied_header, key};
@@ -17,14 +19,18 @@ pub fn sheet(text: &str) -> Option<Result<Sheet>> {
     let (header, body) = match header_row(&table.rows) {
         Some(at) => (keys(&table.rows[at].cells), &table.rows[at + 1..]),
         None => {
-            let start = table.rows.iter().position(has_penalty)?;
-            let (titles, body) = table.rows.split_at(start);
-            let above = titles.last().map(|row| keys(&row.cells));
-            if above.is_some_and(|names| named_columns(&names).0.is_some()) {
-                let error = Error::input("this table lists links, but no column of penalties");
-                return Some(Err(error.with_help("name that column `rho`")));
+            let (titles, body) = table.rows.split_at(first_bare_row(&table.rows)?);
+            let header = header_of_bare_rows(text, body)?;
+            let is_other_header = |row: &table::Row| {
+                row.cells.len() == header.len() || named_columns(&row.cells).0.is_some()
+            };
+            if let Some(row) = titles.last().filter(|row| is_other_header(row)) {
+                let error = Error::input("this is no matrix, and has no column of penalties")
+                    .at(format!("line {}", row.line))
+                    .with_help("if it is a table of ADMM's penalties, name their column `rho`");
+                return Some(Err(error));
             }
-            (header_of_bare_rows(text, body)?, body)
+            (header, body)
         }
     };
     let read_number = table.numbers(Domain::Finite);
@@ -47,6 +53,18 @@ fn has_penalty(row: &table::Row) -> bool {
     row.cells.len() > 1 && row.cells.last().is_some_and(|cell| is_numeric(cell))
 }
 
+/// Where the rows of a table without a header start. One above the numbers that names a node of theirs
+/// is a faulty row, and no title.
+fn first_bare_row(rows: &[table::Row]) -> Option<usize> {
+    let (titles, body) = rows.split_at(rows.iter().position(has_penalty)?);
+    let nodes: HashSet<&String> = body
+        .iter()
+        .flat_map(|row| row.cells.iter().take(2))
+        .collect();
+    let names_node = |row: &table::Row| row.cells.iter().take(2).any(|cell| nodes.contains(cell));
+    Some(titles.iter().position(names_node).unwrap_or(titles.len()))
+}
+
 /// The last row above the numbers that names a column of penalties. A title may name them too.
 fn header_row(rows: &[table::Row]) -> Option<usize> {
     let is_words = |row: &&table::Row| !row.cells.iter().any(|cell| is_numeric(cell));
@@ -63,7 +81,7 @@ fn header_row(rows: &[table::Row]) -> Option<usize> {
 
 /// The header in a comment, as `numpy.savetxt` writes it, or else that which the rows imply.
 fn header_of_bare_rows(text: &str, rows: &[table::Row]) -> Option<Vec<String>> {
-    let width = rows[0].cells.len();
+    let width = rows.iter().find(|row| has_penalty(row))?.cells.len();
     let comments = text
         .lines()
         .take(rows[0].line - 1)
@@ -79,7 +97,11 @@ fn header_of_bare_rows(text: &str, rows: &[table::Row]) -> Option<Vec<String>> {
         |cell: &String| number::lenient(cell).is_none_or(|x| number::whole(x).is_some());
     let has_nodes = |row: &table::Row| row.cells.iter().take(width - 1).all(could_be_node);
     let is_loop = |row: &table::Row| width == 3 && row.cells.first() == row.cells.get(1);
-    let is_plain = rows.iter().all(|row| has_nodes(row) && !is_loop(row));
+    let cell = |r: usize, c: usize| rows.get(r)?.cells.get(c);
+    let is_symmetric = (0..width).all(|r| (0..r).all(|c| cell(r, c) == cell(c, r)));
+    // Two numbers are a row of a matrix sooner than ADMM for one operator.
+    let is_matrix = (rows.len() == width && is_symmetric) || (rows.len(), width) == (1, 2);
+    let is_plain = !is_matrix && rows.iter().all(|row| has_nodes(row) && !is_loop(row));
     let commented = comments.map(names_in).filter(is_header).last();
     commented.or(implied_header(width).filter(|_| is_plain))
 }
