@@ -40,5 +40,6 @@ mod stopping;
 mod stored_steps;
 mod text;
 mod tune;
+mod tune_admm;
 mod tune_metric;
 mod verify;

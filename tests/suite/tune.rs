@@ -43,7 +43,9 @@ fn tune(spec: &str, samples: Vec<Problem>) -> Tuning {
     let [tuned, plain @ ..] = &tuning.trials[..] else {
         panic!("nothing was measured");
     };
-    assert!(!plain.is_empty() && plain.iter().all(|other| tuned.time() <= other.time()));
+    // ADMM is there for comparison, and cannot be the result of these specs.
+    let mut eligible = plain.iter().filter(|other| other.name != "ADMM");
+    assert!(!plain.is_empty() && eligible.all(|other| tuned.time() <= other.time()));
     tuning
 }
 

@@ -25,7 +25,8 @@ fn unit(family: &Family) -> Variables {
     variables.moved(relaxations, FIRST_RELAXATION)
 }
 
-/// Equal weights within each subvector. `curvatures` has a value, or 0, for every copy.
+/// Equal weights within each subvector. `curvatures` has a value, or 0, for every copy but those of
+/// relays.
 pub fn by_curvature(family: &Family, copies: &Copies, curvatures: &[f64]) -> Variables {
     shaped(family, copies, curvatures, &vec![1.0; family.links.len()])
 }
@@ -127,7 +128,10 @@ fn targets(family: &Family, copies: &Copies, curvatures: &[f64]) -> Vec<Vec<f64>
     let mut all = vec![];
     for k in 0..copies.subvectors {
         let rows = copies.of_rows(family.structure(), k);
-        let own: Vec<f64> = rows.into_iter().map(|copy| curvatures[copy]).collect();
+        let own: Vec<f64> = rows
+            .into_iter()
+            .map(|copy| *curvatures.get(copy).unwrap_or(&0.0))
+            .collect();
         let mean = mean(&own);
         all.push(
             own.into_iter()

@@ -87,6 +87,11 @@ impl Topology {
         }
     }
 
+    /// The numbering of the copies that its edges join.
+    pub fn copies(&self) -> &Copies {
+        &self.wiring.copies
+    }
+
     /// Each subvector's metric.
     pub fn metrics(&self) -> &[Option<Metric>] {
         &self.wiring.metrics

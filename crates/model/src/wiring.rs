@@ -13,6 +13,8 @@
 //! Each line holds for every subvector that the operator uses, with that subvector's matrices.
 //! In a metric P, the operators are P⁻¹A_i and P⁻¹B_j.
 
+use std::sync::Arc;
+
 use crate::copies::Copies;
 use crate::metric::Metric;
 use crate::parameters::Parameters;
@@ -22,6 +24,8 @@ use crate::structure::StructureExt;
 /// The weights of a sweep, between [`Copies`]. A row receives, and a column sends.
 #[derive(Clone, Debug)]
 pub struct Wiring {
+    /// The numbering of the copies.
+    pub copies: Arc<Copies>,
     /// The operators, in the order of evaluation.
     pub order: Vec<usize>,
     /// D / alpha, for each copy of a resolvent.
@@ -89,6 +93,7 @@ impl Wiring {
         let in_problem = |operator: usize| *positions.get(operator).unwrap_or(&operator);
         let order = evaluation_order(positions.len(), &cutoffs);
         Self {
+            copies: Arc::new(copies.clone()),
             order: order.into_iter().map(in_problem).collect(),
             diagonal,
             inputs: SparseMatrix::from_entries((copies.count(), copies.count()), inputs),

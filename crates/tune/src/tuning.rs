@@ -33,7 +33,7 @@ pub struct Tuning {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trial {
-    /// Such as `tuned`, `default design` or `unit weights`.
+    /// Such as `tuned`, `default design`, `unit weights` or `ADMM`.
     pub name: &'static str,
     /// The mean number of sweeps until every copy is within the tolerance of the solution, to stay.
     pub sweeps: f64,
@@ -48,7 +48,7 @@ pub struct Trial {
     pub alpha: f64,
     /// Its gamma.
     pub gamma: f64,
-    /// For unit weights, the weight of every link in W.
+    /// For unit weights and ADMM, the weight of every link in W.
     pub weight: Option<f64>,
     /// Its order of evaluation, as [`Structure::order`](cabra_model::Structure::order) gives it.
     pub order: Vec<usize>,

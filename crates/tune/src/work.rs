@@ -45,9 +45,15 @@ pub fn of_a_sweep(layout: &Layout, topology: &Topology) -> f64 {
     let mut work = 0.0;
     for operator in 0..layout.copies.operators() {
         let length = layout.span_of(operator).len() as f64;
-        work += CALL + length * (COORDINATE + length.min(DENSE));
+        let has_matrix = f64::from(!layout.copies.is_relay(operator));
+        work += CALL + length * (COORDINATE + has_matrix * length.min(DENSE));
     }
-    for &k in &layout.copies.subvector_of {
+    let copies = layout
+        .copies
+        .subvector_of
+        .iter()
+        .zip(&layout.copies.operator_of);
+    for (&k, _) in copies.filter(|&(_, &operator)| !layout.copies.is_relay(operator)) {
         let full = topology.metrics()[k].as_ref().and_then(Metric::as_full);
         work += full.map_or(0.0, |matrix| FULL_METRIC * matrix.len() as f64);
     }

@@ -118,7 +118,18 @@ impl<'a> TuneReport<'a> {
 
     /// What a baseline's matrices are, beyond its steps.
     fn write_recipe(&self, f: &mut fmt::Formatter<'_>, trial: &Trial) -> fmt::Result {
+        if let Some(weight) = trial.weight.filter(|_| trial.name == "ADMM") {
+            let [rho, relaxation] =
+                [weight / trial.alpha, trial.gamma / 2.0].map(|x| rounded(x, MEAN_DIGITS));
+            return writeln!(
+                f,
+                "ADMM has its best single penalty, rho = {rho}, and the relaxation {relaxation}, where 0.5 is plain ADMM."
+            );
+        }
         let structure = self.tuning.parameters.structure().in_spec_order();
+        if structure.has_relays() {
+            return Ok(());
+        }
         let order = if trial.order.is_sorted() {
             "the spec's order".to_owned()
         } else {

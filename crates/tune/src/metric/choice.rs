@@ -1,7 +1,7 @@
 //! The kinds of metric that a spec allows, and what simplicity is worth.
 
 use cabra_model::internal::{SpecExt, StructureExt};
-use cabra_model::{Error, MetricChoice, Result, Spec, Structure, text};
+use cabra_model::{Error, Method, MetricChoice, Result, Spec, Structure, text};
 
 use super::Metrics;
 use crate::samples::study::LARGEST_MODEL;
@@ -49,15 +49,12 @@ impl<'s> Choice<'s> {
         samples: &[Operators],
         notes: &mut Vec<String>,
     ) -> Result<Option<Self>> {
-        let dimensions_of = |sample: &Operators| -> Vec<usize> {
-            let subvectors = 0..sample.layout.copies.subvectors;
-            subvectors
-                .map(|k| sample.layout.solution_span(k).len())
-                .collect()
-        };
         let choice = Self {
             spec,
-            dimensions: samples.first().map(dimensions_of).unwrap_or_default(),
+            dimensions: samples
+                .first()
+                .map(|own| own.dimensions.clone())
+                .unwrap_or_default(),
             is_hypothetical: !spec.has_open_metric(),
         };
         let lengths = samples.iter().flat_map(|sample| {
@@ -68,7 +65,7 @@ impl<'s> Choice<'s> {
             Some("there is no sample to fit it to".to_owned())
         } else if samples
             .iter()
-            .any(|own| dimensions_of(own) != choice.dimensions)
+            .any(|own| own.dimensions != choice.dimensions)
         {
             Some("the samples differ in their dimensions".to_owned())
         } else if lengths.clone().any(|length| length > LARGEST_MODEL) {
@@ -140,10 +137,13 @@ impl<'s> Choice<'s> {
         let is_auto = |k: usize| self.kind(k, Kind::Identity) == Some(Kind::Identity);
         let mut subvectors = (0..self.dimensions.len()).filter(|&k| is_auto(k));
         // The scale of a subvector with one coordinate is all that a metric could give it.
-        if subvectors.any(|k| self.dimensions[k] > 1) {
-            &[Kind::Full, Kind::Diagonal, Kind::Identity]
-        } else {
+        if !subvectors.any(|k| self.dimensions[k] > 1) {
             &[Kind::Identity]
+        } else if self.spec.goal().method == Some(Method::Hedging) {
+            // Its solvers take a rho for each variable, and no matrix.
+            &[Kind::Diagonal, Kind::Identity]
+        } else {
+            &[Kind::Full, Kind::Diagonal, Kind::Identity]
         }
     }
 

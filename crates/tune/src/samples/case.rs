@@ -224,7 +224,8 @@ impl Case {
             x
         };
         let first = count.first_decisive();
-        let misses = tape.outputs(&layout).skip(first).map(miss);
+        let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
+        let misses = tape.outputs(&sweeper.layout).skip(first).map(miss);
         let squares: f64 = misses.map(|miss| dot(&miss, &miss)).sum();
         let log_sweeps_by_log_error = (count.late_pace() * (first + 1) as f64).recip();
         let weight = log_sweeps_by_log_error / squares;
@@ -237,13 +238,12 @@ impl Case {
                 add_multiple(by_outputs, weight, &miss(outputs));
             }
         };
-        let mut sweeper = Sweeper::new(operators, &self.shifts, wiring)?;
         let mut by_wiring = gradient(&mut sweeper, tape, add_slope, by_metrics, self.size, clock)?;
         if target.is_none() && self.stiffness(&layout, wiring) > 1.0 {
             let ratios = self.ratios(&layout, wiring);
             let share = log_sweeps_by_log_error / dot(&ratios, &ratios);
-            for (copy, slope) in by_wiring.diagonal.iter_mut().enumerate() {
-                *slope += share * ratios[copy].powi(2) / wiring.diagonal[copy];
+            for (copy, ratio) in ratios.iter().enumerate() {
+                by_wiring.diagonal[copy] += share * ratio.powi(2) / wiring.diagonal[copy];
             }
         }
         Ok((count, Some(by_wiring)))

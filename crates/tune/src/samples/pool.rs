@@ -231,7 +231,8 @@ impl<'a> Pool<'a> {
 
     /// See [`work::of_a_sweep`].
     pub fn work_of_a_sweep(&self, topology: &Topology) -> f64 {
-        work::of_a_sweep(self.layout(), topology)
+        let layout = self.samples[0].operators.layout_of(topology.copies());
+        work::of_a_sweep(&layout, topology)
     }
 
     /// See [`work::of_new_metrics`].
@@ -293,10 +294,10 @@ impl<'a> Pool<'a> {
         (case, &mut self.samples[case.sample].operators)
     }
 
-    /// The coordinates of the largest sample's copies.
-    pub fn coordinates(&self) -> usize {
-        let lengths = self.samples.iter().map(|own| own.operators.layout.length());
-        lengths.max().unwrap_or(0)
+    /// The coordinates of a topology's copies in the largest sample.
+    pub fn coordinates(&self, topology: &Topology) -> usize {
+        let length = |own: &Studied| own.operators.layout_of(topology.copies()).length();
+        self.samples.iter().map(length).max().unwrap_or(0)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use cabra_family::Topology;
 use cabra_model::text::{count, rounded};
-use cabra_model::{Parameters, Result, Wiring};
+use cabra_model::{Copies, Parameters, Result, Wiring};
 
 use super::ranking::Candidate;
 use super::searcher::Searcher;
@@ -21,6 +21,17 @@ pub struct Attempt {
 pub fn steps_of(parameters: &Parameters) -> (f64, f64) {
     let [alpha, gamma] = [parameters.alpha(), parameters.gamma()].map(|step| step.unwrap_or(1.0));
     (alpha, gamma)
+}
+
+/// Their wiring with those steps.
+pub fn wiring_of(parameters: &Parameters) -> Wiring {
+    let (alpha, gamma) = steps_of(parameters);
+    Wiring::new(
+        parameters,
+        &Copies::new(parameters.structure()),
+        alpha,
+        gamma,
+    )
 }
 
 impl Attempt {
@@ -55,17 +66,12 @@ impl Attempt {
         ))
     }
 
-    fn wiring(&self, searcher: &Searcher) -> Wiring {
-        let (alpha, gamma) = steps_of(&self.parameters);
-        Wiring::new(&self.parameters, searcher.copies, alpha, gamma)
-    }
-
     /// Makes at most so many sweeps more.
     pub fn resume(&mut self, searcher: &mut Searcher, most: usize) -> Result<()> {
         if most == 0 || self.count.has_stayed() {
             return Ok(());
         }
-        let wiring = self.wiring(searcher);
+        let wiring = wiring_of(&self.parameters);
         let Studied {
             real, operators, ..
         } = &mut searcher.pool.samples[0];
@@ -102,8 +108,8 @@ impl Attempt {
     /// The sweeps of this run if the models finish it. There are none unless the run has come to
     /// where the models hold.
     fn forecast(&self, searcher: &mut Searcher) -> Result<Option<f64>> {
-        let wiring = self.wiring(searcher);
-        let most = searcher.longest_run(&Topology::of(&self.parameters, searcher.copies)?);
+        let wiring = wiring_of(&self.parameters);
+        let most = searcher.longest_run(&Topology::of(&self.parameters, &wiring.copies)?);
         let Some(on_models) = searcher.pool.held_out.first() else {
             return Ok(None);
         };

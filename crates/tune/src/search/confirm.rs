@@ -75,7 +75,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         };
         let left = end.saturating_sub(searcher.calls.made());
         finish(searcher, &mut attempt, baseline, left)?;
-        if is_in_doubt && time(baseline) < time(best) {
+        if is_in_doubt && baseline.is_eligible && time(baseline) < time(best) {
             (*best, leader) = (baseline.clone(), attempt);
         }
     }
@@ -148,7 +148,9 @@ fn corrected(searcher: &mut Searcher, first: Attempt, allowance: usize) -> Resul
         return Ok(first);
     }
 
-    let steps = Steps::new(&first.parameters);
+    // A rival has its own gamma, whatever the spec's method is.
+    let is_fixed = |gamma: &f64| first.parameters.gamma() == Some(*gamma);
+    let steps = Steps::new(&first.parameters, searcher.fixed_gamma.filter(is_fixed));
     let (alpha, gamma) = steps_of(&first.parameters);
     let mut least = first.count.cut_at(length).sweeps();
     let mut leader = None;

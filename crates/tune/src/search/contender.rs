@@ -7,7 +7,7 @@ use cabra_model::vectors::within;
 
 use super::descent::Descent;
 use super::grid::{self, Point, Thoroughness};
-use super::ranking::Candidate;
+use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
 use crate::samples::count::Count;
 use crate::work;
@@ -26,6 +26,12 @@ const FOR_EVEN_WEIGHTS: Thoroughness = Thoroughness {
     cases: 4,
     moves_relaxation: true,
 };
+/// A contender that starts this many times slower than the best candidate is not refined.
+const HOPELESS: f64 = 3.0;
+/// The share of a whole refinement that a late challenger gets.
+const SHARE_OF_A_CHALLENGE: f64 = 0.2;
+/// How far a variable moves in its first step.
+const FIRST_RATE_OF_A_CHALLENGE: f64 = 0.1;
 /// The most runs of all the refinement.
 const MOST_RUNS: f64 = 16_000.0;
 /// A small family gains nothing from more runs than this for each of its variables.
@@ -64,7 +70,8 @@ impl Contender {
 
     /// One with equal weights within each subvector, at their best scale and gamma.
     pub fn with_even_weights(searcher: &mut Searcher, family: &Family) -> Result<Self> {
-        let even = starts::by_curvature(family, searcher.copies, &searcher.pool.curvatures);
+        let even =
+            starts::by_curvature(family, family.topology.copies(), &searcher.pool.curvatures);
         let (variables, sweeps) = rescaled(searcher, family, &even, &FOR_EVEN_WEIGHTS)?;
         Ok(Self {
             variables,
@@ -75,10 +82,15 @@ impl Contender {
 
     /// Tries equal weights, and weights by the operators' curvatures.
     pub fn try_plain_starts(&mut self, searcher: &mut Searcher) -> Result<()> {
-        let one_scale = (searcher.copies.subvectors > 1).then_some(starts::at_one_scale as _);
+        let one_scale =
+            (self.family.topology.copies().subvectors > 1).then_some(starts::at_one_scale as _);
         let all = [starts::by_curvature, starts::by_ends].into_iter();
         for start in all.chain(one_scale) {
-            let variables = start(&self.family, searcher.copies, &searcher.pool.curvatures);
+            let variables = start(
+                &self.family,
+                self.family.topology.copies(),
+                &searcher.pool.curvatures,
+            );
             self.try_start(searcher, &variables)?;
         }
         Ok(())
@@ -125,6 +137,24 @@ impl Contender {
         let candidate = self.measured(searcher)?;
         self.sweeps = candidate.mean_sweeps;
         Ok(candidate)
+    }
+
+    /// A short refinement, unless it starts too far behind the best candidate to have a chance.
+    pub fn challenge(
+        &mut self,
+        searcher: &mut Searcher,
+        ranking: &Ranking,
+    ) -> Result<Option<Candidate>> {
+        let to_beat = ranking
+            .best
+            .as_ref()
+            .map_or(f64::INFINITY, |best| ranking.cost(best));
+        if ranking.cost(&self.measured(searcher)?) > HOPELESS * to_beat {
+            return Ok(None);
+        }
+        let runs = SHARE_OF_A_CHALLENGE * self.affordable_runs(searcher) as f64;
+        self.refine(searcher, runs as usize, FIRST_RATE_OF_A_CHALLENGE)
+            .map(Some)
     }
 
     pub fn measured(&self, searcher: &mut Searcher) -> Result<Candidate> {

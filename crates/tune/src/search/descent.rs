@@ -57,6 +57,7 @@ pub struct Descent {
 impl Descent {
     /// Starts from variables that take about `sweeps` on each of the problems that are fitted to.
     pub fn new(searcher: &Searcher, family: &Family, variables: Variables, sweeps: f64) -> Self {
+        let variables = family.tied(&variables);
         Self {
             shapes: Shapes::new(family.structure(), searcher.choice),
             first_scales: variables.values[variables.scales()].to_vec(),
@@ -78,7 +79,7 @@ impl Descent {
         let batch = within(runs as f64 / RUNS_FOR_EACH_PROBLEM, [1.0, LARGEST_BATCH]);
         let longest = searcher
             .longest_run(&family.topology)
-            .min(LONGEST_TAPE / searcher.pool.coordinates());
+            .min(LONGEST_TAPE / searcher.pool.coordinates(&family.topology));
         let steps = runs / batch;
         let mut adam = Adam::new(self.variables.values.len());
         let mut adam_of_metrics = Adam::new(self.shapes.values.len());

@@ -1,12 +1,12 @@
 //! The two ways in: from a spec, and from matrices that stay as they are.
 
-use cabra_design::{Design, DesignOptions, design, estimated_seconds, rescale};
+use cabra_design::{Design, DesignOptions, design, estimated_seconds, place_forwards, rescale};
 use cabra_family::random::Random;
-use cabra_family::{Family, Plan, candidates, exact, starts};
+use cabra_family::{Family, Topology, candidates, exact, starts};
 use cabra_model::internal::{ParametersExt, SpecExt, StructureExt};
 use cabra_model::text::number;
 use cabra_model::{
-    Copies, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec,
+    Copies, Error, ErrorKind, Goal, Method, Metric, MetricChoice, Order, Parameters, Result, Spec,
     Structure,
 };
 use cabra_run::Problem;
@@ -14,13 +14,14 @@ use rand::SeedableRng;
 
 use super::contender::Contender;
 use super::kinds::Kinds;
-use super::plans;
 use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
-use super::stages::{SAFE_STEPS, run};
+use super::stages::{SAFE_STEPS, fixed_gamma, run};
 use super::steps::{self, Steps};
+use super::{admm, plans};
 use crate::clock::{Clock, Part};
-use crate::options::{Aim, TuneOptions};
+use crate::metric::choice::Choice;
+use crate::options::TuneOptions;
 use crate::tuning::Tuning;
 
 /// The default design is left out of the comparison if it would take longer than this, in seconds.
@@ -29,7 +30,7 @@ const SECONDS_FOR_DEFAULT_DESIGN: f64 = 15.0;
 /// Finds the parameters that solve problems like the samples soonest.
 ///
 /// It chooses all that the spec leaves open: the order of evaluation, cutoffs and nodes, the links to
-/// use, the weights, the steps, and any metric that it leaves to tuning. If the spec states an objective, constraints or a method, its
+/// use, the weights, the steps, and any metric that it leaves to tuning. If the spec states an objective, constraints or a closed form, its
 /// design is kept and only the steps are tuned. A sample lists its operators in the spec's order.
 /// With no samples, seeded quadratics within the operators' constants are used.
 pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Result<Tuning> {
@@ -38,15 +39,12 @@ pub fn tune(spec: &Spec, samples: &mut [Problem], options: &TuneOptions) -> Resu
         return in_metrics_of(spec.structure(), tune(&spec.whitened(), samples, options)?);
     }
     let clock = Clock::new(options);
-    let plain = match stated_key(spec) {
-        Some(key) => Err(format!("the spec states {key}")),
-        None => candidates::plain(spec)
-            .map_err(|error| spec.blame(error))?
-            .ok_or_else(|| "the links that Z and W share are not connected".to_owned()),
-    };
-    let reason = match plain {
-        Ok(plain) => return tune_all(spec, plain, samples, options, &clock),
-        Err(reason) => reason,
+    let reason = match stated_key(spec) {
+        Some(key) => format!("the spec states {key}"),
+        None => match families(spec, options.seed).map_err(|error| spec.blame(error))? {
+            Some(families) => return tune_all(spec, &families, samples, options, &clock),
+            None => "the links that Z and W share are not connected".to_owned(),
+        },
     };
     let mut how = DesignOptions::default();
     how.observer = options.observer.clone();
@@ -164,7 +162,7 @@ fn stated_key(spec: &Spec) -> Option<&'static str> {
             Some("constraints")
         } else {
             goal.method
-                .filter(|&method| method != Method::Sdp)
+                .filter(|&method| method != Method::Sdp && !method.has_relays())
                 .map(|_| "a closed form")
         }
     };
@@ -181,9 +179,22 @@ fn steps_alone(
     options: &TuneOptions,
     clock: &Clock,
 ) -> Result<Tuning> {
-    let safe = steps::safe(parameters)?;
+    let structure = parameters.structure();
+    if structure.has_relays() && !structure.forwards().is_empty() {
+        return Err(
+            Error::input("tuning cannot take relays beside forward steps")
+                .with_help("leave out `relay`, and list a zero operator for each in the samples"),
+        );
+    }
+    let listed = if structure.has_relays() {
+        &structure.without_relays()?
+    } else {
+        structure
+    };
+    let safe = steps::safe(parameters, fixed_gamma(spec))?;
     let search = |searcher: &mut Searcher, ranking: &mut Ranking| {
-        let in_metric = match searcher.choice.filter(|_| searcher.pool.is_filled()) {
+        let is_open = |choice: &&Choice| !choice.is_hypothetical && searcher.pool.is_filled();
+        let in_metric = match searcher.choice.filter(is_open) {
             Some(choice) => {
                 Kinds::new(searcher, choice)?.for_design(searcher, parameters, ranking)?
             }
@@ -191,28 +202,19 @@ fn steps_alone(
         };
         ranking.offer(steps::best(searcher, &in_metric, &steps::AS_THE_RESULT)?);
         searcher.clock.begin(Part::Comparison);
-        let topology = cabra_family::Topology::of(parameters, searcher.copies)?;
+        let topology = Topology::of(parameters, &Copies::new(structure))?;
         ranking.offer_baseline(
             SAFE_STEPS,
             Candidate::measured(searcher, safe.clone(), &topology)?,
         );
-        Ok(())
+        admm::compare(searcher, listed, ranking)
     };
-    let searched = run(
-        parameters.structure(),
-        spec.filter(|spec| spec.has_open_metric()),
-        notes,
-        samples,
-        options,
-        clock,
-        search,
-    )?;
+    let searched = run(listed, spec, notes, samples, options, clock, search)?;
     let result = match searched.ranking.winner() {
         Some(winner) => winner.parameters.clone(),
         None if searched.has_scales => {
-            let steps = Steps::new(parameters);
-            let likely = steps.likely(&Copies::new(parameters.structure()), &searched.curvatures);
-            steps.proven(likely).unwrap_or(safe)
+            let steps = Steps::new(parameters, fixed_gamma(spec));
+            (steps.proven(steps.likely(&searched.curvatures))).unwrap_or(safe)
         }
         None => safe,
     };
@@ -221,34 +223,43 @@ fn steps_alone(
 
 fn tune_all(
     spec: &Spec,
-    plain: Plan,
+    families: &[Family],
     samples: &mut [Problem],
     options: &TuneOptions,
     clock: &Clock,
 ) -> Result<Tuning> {
-    let copies = &Copies::new(spec.structure());
-    let seconds = estimated_seconds(&plain.structure, spec.block_of());
-    let families = families(spec, plain, copies, options.seed)?;
-    let baseline = &families[0];
-    let quickest = match options.aim {
-        Aim::Sweeps => None,
-        Aim::Time => (families.iter()).min_by(|a, b| a.sweep_time.total_cmp(&b.sweep_time)),
-    };
-    let quickest = quickest.unwrap_or(baseline);
-
+    let structure = spec.structure();
+    let method = spec.goal().method.unwrap_or_default();
+    let quickest = plans::by_cost(families, options.aim)[0];
     let search = |searcher: &mut Searcher, ranking: &mut Ranking| {
         // A search that is stopped from here on has a sensible order to return.
         ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
-        ranking.offer_baseline("unit weights", plans::unit_weights(searcher, baseline)?);
-        if !searcher.pool.is_filled() {
-            return Ok(());
+        if method == Method::Admm {
+            let row = admm::with_one_penalty(searcher, structure)?;
+            row.into_iter()
+                .for_each(|row| ranking.offer_baseline(admm::ADMM, row));
+        } else {
+            let name = if method == Method::Hedging {
+                "one rho"
+            } else {
+                "unit weights"
+            };
+            ranking.offer_baseline(name, plans::unit_weights(searcher, &families[0])?);
         }
-        plans::search(searcher, &families, ranking)?;
+        if searcher.pool.is_filled() {
+            plans::search(searcher, families, ranking)?;
+        }
         searcher.clock.begin(Part::Comparison);
-        compare_with_default(searcher, spec, seconds, ranking)
+        if searcher.pool.is_filled() && !method.has_relays() {
+            compare_with_default(searcher, spec, ranking)?;
+        }
+        if method != Method::Admm {
+            admm::compare(searcher, structure, ranking)?;
+        }
+        Ok(())
     };
     let searched = run(
-        spec.structure(),
+        structure,
         Some(spec),
         vec![],
         samples,
@@ -259,6 +270,7 @@ fn tune_all(
     let result = match searched.ranking.winner() {
         Some(winner) => exact(&winner.parameters, spec)?,
         None => {
+            let copies = quickest.topology.copies();
             let variables = starts::by_curvature(quickest, copies, &searched.curvatures);
             exact(&quickest.parameters(&variables)?, spec)?
         }
@@ -267,7 +279,14 @@ fn tune_all(
 }
 
 /// The families to search. The first has every link, in a coloured order if the spec allows one.
-fn families(spec: &Spec, plain: Plan, copies: &Copies, seed: u64) -> Result<Vec<Family>> {
+/// `None` if the links that Z and W share are not connected.
+fn families(spec: &Spec, seed: u64) -> Result<Option<Vec<Family>>> {
+    if let Some(family) = Family::with_relays(spec)? {
+        return Ok(Some(vec![family]));
+    }
+    let Some(plain) = candidates::plain(spec)? else {
+        return Ok(None);
+    };
     let may_reorder = may_reorder(spec);
     let mut plans = vec![];
     if may_reorder {
@@ -279,10 +298,9 @@ fn families(spec: &Spec, plain: Plan, copies: &Copies, seed: u64) -> Result<Vec<
             plans.push(plan);
         }
     }
-    plans
-        .into_iter()
-        .map(|plan| Family::new(copies, plan))
-        .collect()
+    let copies = &Copies::new(spec.structure());
+    let families = plans.into_iter().map(|plan| Family::new(copies, plan));
+    families.collect::<Result<_>>().map(Some)
 }
 
 /// Without a stated `order`, the resolvents may move unless the spec relies on their positions.
@@ -298,12 +316,9 @@ fn may_reorder(spec: &Spec) -> bool {
     }
 }
 
-fn compare_with_default(
-    searcher: &mut Searcher,
-    spec: &Spec,
-    seconds: f64,
-    ranking: &mut Ranking,
-) -> Result<()> {
+fn compare_with_default(searcher: &mut Searcher, spec: &Spec, ranking: &mut Ranking) -> Result<()> {
+    let placed = place_forwards(spec.structure(), spec.block_of())?;
+    let seconds = estimated_seconds(&placed, spec.block_of());
     if seconds > SECONDS_FOR_DEFAULT_DESIGN {
         let note = "the default design would take long, and is left out of the comparison";
         ranking.notes.push(note.into());

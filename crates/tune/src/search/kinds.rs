@@ -21,14 +21,6 @@ use crate::metric::mean::{self, MeanCurvature};
 
 /// With nonsmooth operators, a further start has this share of its diagonal added.
 const HIGH_FLOOR: f64 = 0.1;
-/// Refinement gains less than this factor, so a kind that starts further behind is not refined.
-const HOPELESS: f64 = 3.0;
-/// The share of a whole refinement that each simpler kind gets.
-const SHARE_OF_A_SIMPLER_KIND: f64 = 0.25;
-/// The share that a metric gets which was not asked for, if no curvature gives it a start.
-const SHARE_OF_A_HYPOTHESIS: f64 = 0.1;
-/// How far a variable moves in the first step of those.
-const FIRST_RATE: f64 = 0.1;
 /// A metric that was not asked for is mentioned if it would be this many times faster.
 const WORTH_A_NOTE: f64 = 1.5;
 /// The name of the best parameters without a metric, beside a result that has one.
@@ -126,17 +118,11 @@ impl<'c> Kinds<'c> {
         for &level in &self.choice.levels()[1..] {
             let mut contender =
                 self.best_start(searcher, &leader.family, Some(&leader.variables), level)?;
-            let start = contender.measured(searcher)?;
-            let to_beat = ranking
-                .best
-                .as_ref()
-                .map_or(f64::INFINITY, |best| ranking.cost(best));
-            if ranking.cost(&start) > HOPELESS * to_beat {
+            let Some(refined) = contender.challenge(searcher, ranking)? else {
                 break;
-            }
-            let runs = SHARE_OF_A_SIMPLER_KIND * contender.affordable_runs(searcher) as f64;
-            let refined = contender.refine(searcher, runs as usize, FIRST_RATE)?;
-            if level == Kind::Identity && ranking.cost(&refined) >= to_beat {
+            };
+            let loses = |best: &Candidate| ranking.cost(&refined) >= ranking.cost(best);
+            if level == Kind::Identity && ranking.best.as_ref().is_some_and(loses) {
                 ranking.offer_baseline(NO_METRIC, refined);
             } else {
                 ranking.offer(refined);
@@ -191,7 +177,7 @@ impl<'c> Kinds<'c> {
             searcher,
             &leader.family,
             Some(&leader.variables),
-            Kind::Full,
+            self.choice.levels()[0],
         )?;
         let mut candidate = contender.measured(searcher)?;
         let gain = |own: &Candidate| {
@@ -199,8 +185,7 @@ impl<'c> Kinds<'c> {
             best.map_or(0.0, |best| ranking.cost(best) / ranking.cost(own))
         };
         if self.mean.is_partial && gain(&candidate) < WORTH_A_NOTE {
-            let runs = SHARE_OF_A_HYPOTHESIS * contender.affordable_runs(searcher) as f64;
-            candidate = contender.refine(searcher, runs as usize, FIRST_RATE)?;
+            candidate = contender.challenge(searcher, ranking)?.unwrap_or(candidate);
         }
         let gain = gain(&candidate);
         if gain >= WORTH_A_NOTE {

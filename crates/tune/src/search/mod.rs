@@ -8,10 +8,12 @@
 //! | `validation` | tests whether a fit to models of constraints carries over |
 //! | `contender`, `descent`, `adam` | start and refine one family's variables and metrics |
 //! | `grid`, `steps` | search over the scale and gamma alone |
+//! | `admm` | sets ADMM beside the result |
 //! | `confirm` | runs and corrects the result on the real operators |
 //! | `ranking` | keeps the best candidate and the baselines |
 
 mod adam;
+mod admm;
 mod attempt;
 mod confirm;
 mod contender;

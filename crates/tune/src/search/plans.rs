@@ -3,7 +3,7 @@
 
 use cabra_family::{Family, starts};
 use cabra_model::Result;
-use cabra_model::internal::SparseExt;
+use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::vectors::within;
 
 use super::contender::{Contender, rescaled};
@@ -55,7 +55,8 @@ const ROUNDS: [Round; 3] = [
 
 /// One weight on every link of every subvector, at its best scale and gamma.
 pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidate> {
-    let variables = starts::at_one_scale(family, searcher.copies, &searcher.pool.curvatures);
+    let variables =
+        starts::at_one_scale(family, family.topology.copies(), &searcher.pool.curvatures);
     let (variables, _) = rescaled(searcher, family, &variables, &FOR_COMPARISON)?;
     let parameters = family.parameters(&variables)?;
     let (a, b) = family.links[0].rows;
@@ -129,7 +130,7 @@ fn best(searcher: &mut Searcher, families: &[Family], ranking: &mut Ranking) -> 
 }
 
 /// The families, with those whose sweeps cost least first.
-fn by_cost(families: &[Family], aim: Aim) -> Vec<&Family> {
+pub fn by_cost(families: &[Family], aim: Aim) -> Vec<&Family> {
     let mut sorted: Vec<&Family> = families.iter().collect();
     sorted.sort_by(|a, b| cost(aim, 1.0, a.sweep_time).total_cmp(&cost(aim, 1.0, b.sweep_time)));
     sorted
@@ -152,10 +153,10 @@ fn try_designed_starts(searcher: &mut Searcher, contenders: &mut [Contender]) ->
     for contender in contenders {
         let family = &contender.family;
         seconds += starts::seconds_to_design(family)?;
-        if seconds > SECONDS_FOR_STARTS {
+        if seconds > SECONDS_FOR_STARTS || family.structure().has_relays() {
             break;
         }
-        let (copies, observer) = (searcher.copies, searcher.clock.observer());
+        let (copies, observer) = (family.topology.copies(), searcher.clock.observer());
         let mut designs =
             starts::designed(family, copies, &searcher.pool.curvatures, observer.clone())?;
         designs.extend(cabra_rate::as_a_start(

@@ -3,8 +3,9 @@
 use cabra_analyze::Schedule;
 use cabra_family::Topology;
 use cabra_model::vectors::{largest, mean};
-use cabra_model::{Parameters, Result, Wiring};
+use cabra_model::{Parameters, Result};
 
+use super::attempt::wiring_of;
 use super::searcher::Searcher;
 use crate::options::Aim;
 use crate::samples::count::Count;
@@ -23,6 +24,8 @@ pub struct Candidate {
     mean_calls: f64,
     /// The factor on its cost by which `auto` prefers a simpler kind of metric.
     handicap: f64,
+    /// Whether it may be the result, and is not only there for comparison.
+    pub is_eligible: bool,
 }
 
 impl Candidate {
@@ -46,6 +49,7 @@ impl Candidate {
             mean_sweeps: f64::INFINITY,
             mean_calls: 1.0,
             handicap: 1.0,
+            is_eligible: true,
         }
     }
 
@@ -62,8 +66,7 @@ impl Candidate {
         if !searcher.pool.is_filled() {
             return Ok(candidate);
         }
-        let Trial { alpha, gamma, .. } = candidate.trial;
-        let wiring = Wiring::new(&candidate.parameters, searcher.copies, alpha, gamma);
+        let wiring = wiring_of(&candidate.parameters);
         let most = searcher.longest_run(topology);
         let pool = &mut searcher.pool;
         let counts = pool.held_out_counts(&wiring, pool.held_out.len(), most, searcher.clock)?;
@@ -75,15 +78,14 @@ impl Candidate {
     /// Runs the held-out samples for longer, if the work allows and a run on them was cut short. An
     /// early pace overstates the later one, since the fast part of the error goes first.
     pub fn measure_to_the_end(&mut self, searcher: &mut Searcher) -> Result<()> {
-        let topology = Topology::of(&self.parameters, searcher.copies)?;
+        let wiring = wiring_of(&self.parameters);
+        let topology = Topology::of(&self.parameters, &wiring.copies)?;
         let usual = searcher.longest_run(&topology);
         let pool = &mut searcher.pool;
         let most =
             work::sweeps_of_the_last_run(pool.work_of_a_sweep(&topology)) / pool.held_out_samples;
         if self.is_measured() && Count::with_stay(self.trial.sweeps) > usual as f64 && most > usual
         {
-            let Trial { alpha, gamma, .. } = self.trial;
-            let wiring = Wiring::new(&self.parameters, searcher.copies, alpha, gamma);
             let counts =
                 pool.held_out_counts(&wiring, pool.held_out_samples, most, searcher.clock)?;
             self.record(&counts, pool.is_direct());
@@ -124,9 +126,9 @@ impl Candidate {
 
     /// Takes the steps and the figures of another with the same matrices.
     pub fn take_run_of(&mut self, other: &Self) {
-        let name = self.trial.name;
+        let kept = (self.trial.name, self.is_eligible);
         *self = other.clone();
-        self.trial.name = name;
+        (self.trial.name, self.is_eligible) = kept;
     }
 
     pub fn is_measured(&self) -> bool {
@@ -186,6 +188,13 @@ impl Ranking {
         self.baselines.push(candidate);
     }
 
+    /// Adds a baseline of another kind than the spec asks for, which cannot be the result.
+    pub fn add_rival(&mut self, name: &'static str, mut candidate: Candidate) {
+        candidate.trial.name = name;
+        candidate.is_eligible = false;
+        self.baselines.push(candidate);
+    }
+
     /// Its cost on the samples that are reported.
     pub fn reported_cost(&self, candidate: &Candidate) -> f64 {
         candidate.cost(self.aim, candidate.trial.sweeps)
@@ -195,7 +204,7 @@ impl Ranking {
     pub fn winner(&self) -> Option<&Candidate> {
         let mut winner = self.best.as_ref()?;
         for baseline in &self.baselines {
-            if self.displaces(baseline, winner) {
+            if baseline.is_eligible && self.displaces(baseline, winner) {
                 winner = baseline;
             }
         }
@@ -217,8 +226,9 @@ impl Ranking {
     /// What to tell the user if a baseline was seen to be faster than the winner, and still lost.
     pub fn note_if_beaten(&self) -> Option<String> {
         let least = self.reported_cost(self.winner()?);
-        let is_faster =
-            |own: &&Candidate| !own.trial.is_estimate && self.reported_cost(own) < least;
+        let is_faster = |own: &&Candidate| {
+            own.is_eligible && !own.trial.is_estimate && self.reported_cost(own) < least
+        };
         let name = self.baselines.iter().find(is_faster)?.trial.name;
         Some(format!(
             "the row `{name}` is faster on the held-out samples, but loses more than that on \

@@ -2,7 +2,6 @@
 
 use cabra_family::Topology;
 use cabra_family::random::Random;
-use cabra_model::Copies;
 
 use crate::clock::Clock;
 use crate::metric::choice::Choice;
@@ -12,7 +11,8 @@ use crate::work;
 
 pub struct Searcher<'a> {
     pub pool: Pool<'a>,
-    pub copies: &'a Copies,
+    /// The gamma that the method prescribes, if it does.
+    pub fixed_gamma: Option<f64>,
     /// The metrics that are open, or that could be.
     pub choice: Option<&'a Choice<'a>>,
     pub calls: &'a Calls,

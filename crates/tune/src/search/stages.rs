@@ -2,7 +2,7 @@
 
 use cabra_family::random::Random;
 use cabra_model::internal::SpecExt;
-use cabra_model::{Copies, ErrorKind, Parameters, Result, Spec, Structure, text};
+use cabra_model::{Copies, ErrorKind, Method, Parameters, Result, Spec, Structure, text};
 use cabra_run::Problem;
 use rand::SeedableRng;
 
@@ -33,8 +33,13 @@ pub struct Searched {
     stopped_early: bool,
 }
 
+/// The gamma that a spec's method prescribes.
+pub fn fixed_gamma(spec: Option<&Spec>) -> Option<f64> {
+    (spec?.goal().method == Some(Method::Hedging)).then_some(1.0)
+}
+
 /// Studies the samples, runs a search on them or on their models, and confirms what it found.
-/// Without a `spec`, no metric is chosen or suggested.
+/// The structure has no relays. Without a `spec`, no metric is chosen or suggested.
 pub fn run(
     structure: &Structure,
     spec: Option<&Spec>,
@@ -99,7 +104,7 @@ pub fn run(
         ranking.held_out = pool.held_out_samples;
         let mut searcher = Searcher {
             pool,
-            copies,
+            fixed_gamma: fixed_gamma(spec),
             choice: choice.as_ref(),
             calls,
             clock,

@@ -34,13 +34,16 @@ pub struct Steps<'a> {
     parameters: &'a Parameters,
     /// Without forward steps, the limit on gamma is the same for every alpha.
     common_limit: Option<f64>,
+    /// The gamma of every point, if a method prescribes it.
+    fixed_gamma: Option<f64>,
 }
 
 impl<'a> Steps<'a> {
-    pub fn new(parameters: &'a Parameters) -> Self {
+    pub fn new(parameters: &'a Parameters, fixed_gamma: Option<f64>) -> Self {
         let has_forwards = !parameters.structure().forwards().is_empty();
         Self {
             parameters,
+            fixed_gamma,
             common_limit: (!has_forwards).then(|| parameters.gamma_limit(1.0)),
         }
     }
@@ -60,7 +63,8 @@ impl<'a> Steps<'a> {
     }
 
     /// The point at which Z / alpha is near these curvatures, which has one for each copy.
-    pub fn likely(&self, copies: &Copies, curvatures: &[f64]) -> Point {
+    pub fn likely(&self, curvatures: &[f64]) -> Point {
+        let copies = &Copies::new(self.parameters.structure());
         let curvatures = mean_curvatures(self.parameters.structure(), copies, curvatures);
         let ratios = self
             .parameters
@@ -81,6 +85,7 @@ impl<'a> Steps<'a> {
     pub fn at(&self, point: Point) -> Option<(f64, f64)> {
         let alpha = short((-point.scale).exp());
         let gamma = short(self.limit(alpha) / (1.0 + (-point.relaxation).exp()));
+        let gamma = self.fixed_gamma.unwrap_or(gamma);
         (alpha.is_normal() && gamma > 0.0).then_some((alpha, gamma))
     }
 
@@ -94,9 +99,9 @@ impl<'a> Steps<'a> {
 }
 
 /// Valid parameters with the steps that are safe on any problem.
-pub fn safe(parameters: &Parameters) -> Result<Parameters> {
+pub fn safe(parameters: &Parameters, fixed_gamma: Option<f64>) -> Result<Parameters> {
     let (alpha, gamma) = cabra_run::always_safe_steps(parameters);
-    parameters.clone().with_steps(Some(alpha), Some(gamma))
+    (parameters.clone()).with_steps(Some(alpha), fixed_gamma.or(Some(gamma)))
 }
 
 /// Valid parameters with their best steps, measured on the held-out problems.
@@ -105,16 +110,19 @@ pub fn best(
     parameters: &Parameters,
     how: &Thoroughness,
 ) -> Result<Candidate> {
-    let topology = Topology::of(parameters, searcher.copies)?;
-    let unit_weights = topology.weights_of(parameters, searcher.copies);
-    let steps = Steps::new(parameters);
-    let start = steps.likely(searcher.copies, &searcher.pool.curvatures);
+    let copies = &Copies::new(parameters.structure());
+    let topology = Topology::of(parameters, copies)?;
+    let unit_weights = topology.weights_of(parameters, copies);
+    let steps = Steps::new(parameters, searcher.fixed_gamma);
+    let start = steps.likely(&searcher.pool.curvatures);
     let weights_at = |point| {
         let (alpha, gamma) = steps.at(point)?;
         Some(unit_weights.with_steps(alpha, gamma))
     };
     let (point, _) = grid::minimize(searcher, &topology, start, how, weights_at)?;
-    let parameters = steps.proven(point).map_or_else(|| safe(parameters), Ok)?;
+    let parameters = steps
+        .proven(point)
+        .map_or_else(|| safe(parameters, searcher.fixed_gamma), Ok)?;
     Candidate::measured(searcher, parameters, &topology)
 }
 

@@ -204,7 +204,16 @@ impl Backward<'_, '_, '_> {
     fn undo_operator(&mut self, operator: usize, inputs: &[f64], outputs: &[f64]) -> Result<()> {
         let span = self.sweeper.layout.span_of(operator);
         let (input, output) = (&inputs[span.clone()], &outputs[span.clone()]);
-        let metrics = &self.sweeper.wiring.metrics;
+        let Sweeper { wiring, layout, .. } = &*self.sweeper;
+        if layout.copies.is_relay(operator) {
+            for copy in layout.copies.of(operator) {
+                for at in layout.span(copy) {
+                    self.by_input[at] = self.by_output[at] / wiring.diagonal[copy];
+                }
+            }
+            return Ok(());
+        }
+        let metrics = &wiring.metrics;
         if self.sweeper.operators.is_symmetric[operator] {
             self.moved_input.clear();
             (self.moved_input).extend_from_slice(&self.by_output[span.clone()]);

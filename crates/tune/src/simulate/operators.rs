@@ -20,6 +20,7 @@ pub struct Operators<'a> {
     problem: &'a mut Problem,
     /// Which sample this is, from 0.
     number: usize,
+    pub dimensions: Vec<usize>,
     pub layout: Rc<Layout>,
     names: Vec<String>,
     pub calls: &'a Calls,
@@ -44,7 +45,7 @@ pub struct Operators<'a> {
 }
 
 impl<'a> Operators<'a> {
-    /// Refuses a problem that does not fit the structure.
+    /// Refuses a problem that does not fit the structure, which has no relays.
     pub fn new(
         problem: &'a mut Problem,
         number: usize,
@@ -70,6 +71,7 @@ impl<'a> Operators<'a> {
             metrics: structure.metrics().to_vec(),
             resolvers: structure.resolvents().iter().map(|_| None).collect(),
             tallies: vec![0; structure.resolvents().len()],
+            dimensions,
             layout,
             distance_of_other_end: None,
             shifted: vec![],
@@ -172,6 +174,14 @@ impl<'a> Operators<'a> {
     /// Whether a sweep makes calls that count.
     pub fn are_calls_counted(&self) -> bool {
         self.is_counted.contains(&true) && !self.is_modelled()
+    }
+
+    /// The layout of a wiring. Its relays, if it has any, come after the problem's own copies.
+    pub fn layout_of(&self, copies: &Copies) -> Rc<Layout> {
+        if copies.count() == self.layout.copies.count() {
+            return self.layout.clone();
+        }
+        Rc::new(Layout::new(copies.clone(), &self.dimensions))
     }
 
     /// Prepares the operators for a wiring's metrics and diagonal.

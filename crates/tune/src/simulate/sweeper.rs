@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use cabra_model::{Result, Wiring};
+use cabra_model::{Copies, Result, Wiring};
 use cabra_run::internal::{self, Layout, Sweep};
 
 use super::operators::Operators;
 
-/// A sample's operators, each moved from A(x) to A(x - shift).
+/// A sample's operators, each moved from A(x) to A(x - shift), and any relays.
 struct Shifted<'s, 'a> {
+    copies: &'s Copies,
     operators: &'s mut Operators<'a>,
     shifts: &'s [f64],
 }
@@ -16,6 +17,10 @@ struct Shifted<'s, 'a> {
 impl internal::Operators for Shifted<'_, '_> {
     #[inline]
     fn apply(&mut self, operator: usize, input: &[f64], output: &mut [f64]) -> Result<()> {
+        if self.copies.is_relay(operator) {
+            output.copy_from_slice(input);
+            return Ok(());
+        }
         self.operators.apply(operator, self.shifts, input, output)
     }
 }
@@ -51,7 +56,7 @@ impl<'s, 'a> Sweeper<'s, 'a> {
         wiring: &'s Wiring,
     ) -> Result<Self> {
         operators.prepare(wiring)?;
-        let layout = operators.layout.clone();
+        let layout = operators.layout_of(&wiring.copies);
         Ok(Self {
             sweep: Sweep::new(&layout),
             operators,
@@ -75,14 +80,15 @@ impl<'s, 'a> Sweeper<'s, 'a> {
             .fit_state(self.wiring, &self.layout, values, |_| Ok(()))
     }
 
-    /// The resolvents' outputs in the last sweep.
+    /// The outputs of the problem's resolvents in the last sweep.
     pub fn x(&self) -> &[f64] {
-        &self.sweep.outputs[..self.layout.length_of_resolvents()]
+        &self.sweep.outputs[..self.operators.layout.length_of_resolvents()]
     }
 
     /// Calls every operator once, and updates the state.
     pub fn advance(&mut self) -> Result<()> {
         let mut shifted = Shifted {
+            copies: &self.layout.copies,
             operators: self.operators,
             shifts: self.shifts,
         };
