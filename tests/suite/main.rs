@@ -41,5 +41,6 @@ mod stopping;
 mod stored_steps;
 mod text;
 mod tune;
+mod tune_admm;
 mod tune_metric;
 mod verify;
