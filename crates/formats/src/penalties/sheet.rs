@@ -73,16 +73,12 @@ impl Sheet {
         cell.filter(|cell| !cell.is_empty())
     }
 
-    /// The filled columns that none of the known keys names.
+    /// The columns that none of the known keys names.
     fn other_columns(&self) -> impl Iterator<Item = usize> {
         let is_known = |key: &str| {
             key.is_empty() || key == "rho" || SETTINGS.contains(&key) || OPTIONAL.contains(&key)
         };
-        let is_filled = |at: usize| {
-            let mut cells = self.rows.iter().filter_map(|row| row.cells.get(at));
-            cells.any(|cell| !cell.is_empty())
-        };
-        (0..self.header.len()).filter(move |&at| !is_known(&self.header[at]) && is_filled(at))
+        (0..self.header.len()).filter(move |&at| !is_known(&self.header[at]))
     }
 
     /// The columns of a link's two ends, or that of an operator.
