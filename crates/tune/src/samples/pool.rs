@@ -34,6 +34,8 @@ const SWEEPS_TO_SOLVE: usize = 100;
 const LARGEST_CURVATURE: f64 = 100.0;
 /// Models that miss constraints are trusted within this factor of the scale that was measured.
 const TRUSTED_FACTOR: f64 = 10.0;
+/// The ample scales allow for a graph that mixes slowly. Where all may talk, this share is enough.
+const SHARE_WITHOUT_A_GRAPH: f64 = 0.5;
 
 pub struct Pool<'a> {
     /// The samples, with those that are held out first.
@@ -51,6 +53,8 @@ pub struct Pool<'a> {
     /// Whether the model of such an operator stands in for it. It knows only the constraints that
     /// bind at the solution, and so nothing of the way there.
     pub misses_constraints: bool,
+    /// The share of the ample scales that the weights may then reach.
+    share_of_ample: f64,
 }
 
 /// A pool's two sets, while it has others.
@@ -80,6 +84,10 @@ impl<'a> Pool<'a> {
             held_out: vec![],
             is_nonsmooth: misses_constraints,
             misses_constraints,
+            share_of_ample: study
+                .structure
+                .network()
+                .map_or(SHARE_WITHOUT_A_GRAPH, |_| 1.0),
             samples,
         };
         if pool.samples[0].is_free {
@@ -175,7 +183,7 @@ impl<'a> Pool<'a> {
             return 0.0;
         }
         let ratios = self.samples[0].real.ratios(self.layout(), wiring);
-        let level = geometric_mean(ratios).unwrap_or(1.0).ln();
+        let level = (geometric_mean(ratios).unwrap_or(1.0) / self.share_of_ample).ln();
         level - level.clamp(-TRUSTED_FACTOR.ln(), 0.0)
     }
 
@@ -199,10 +207,10 @@ impl<'a> Pool<'a> {
     }
 
     /// Whether the held-out samples are kept out of the fit altogether, and so show how far that carries
-    /// over. With too few others, their perturbations are fitted to.
+    /// over. Their perturbations are fitted to if there are too few others, or if each sample's models
+    /// may know constraints that the others' do not.
     fn has_unseen_sample(&self) -> bool {
-        let others = self.samples.len() - self.held_out_samples;
-        others >= 2 || (others == 1 && self.misses_constraints)
+        self.samples.len() >= self.held_out_samples + 2 && !self.misses_constraints
     }
 
     /// Holds out the problems of one sample, and fits to all others. It gives the sets that it had.

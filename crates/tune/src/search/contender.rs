@@ -9,6 +9,7 @@ use super::descent::Descent;
 use super::grid::{self, Point, Thoroughness};
 use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
+use crate::metric::shape::Shapes;
 use crate::samples::count::Count;
 use crate::work;
 
@@ -32,6 +33,10 @@ const HOPELESS: f64 = 3.0;
 const SHARE_OF_A_CHALLENGE: f64 = 0.2;
 /// How far a variable moves in its first step.
 const FIRST_RATE_OF_A_CHALLENGE: f64 = 0.1;
+/// The share that a tryout gets.
+const SHARE_OF_A_TRYOUT: f64 = 0.04;
+/// How far a variable moves in its first step.
+const FIRST_RATE_OF_A_TRYOUT: f64 = 0.15;
 /// The most runs of all the refinement.
 const MOST_RUNS: f64 = 16_000.0;
 /// A small family gains nothing from more runs than this for each of its variables.
@@ -116,7 +121,9 @@ impl Contender {
         }
         work_of_a_run += searcher.pool.work_of_new_metrics(topology);
         let affordable = work::OF_REFINING / work_of_a_run;
-        let useful = RUNS_FOR_EACH_VARIABLE * self.variables.values.len() as f64;
+        let shapes = Shapes::new(self.family.structure(), searcher.choice);
+        let variables = self.variables.values.len() + shapes.values.len();
+        let useful = RUNS_FOR_EACH_VARIABLE * variables as f64;
         let least = (OVERTIME * affordable).clamp(FEWEST_RUNS, AMPLE_RUNS);
         within(useful.min(affordable), [least, MOST_RUNS])
     }
@@ -137,6 +144,13 @@ impl Contender {
         let candidate = self.measured(searcher)?;
         self.sweeps = candidate.mean_sweeps;
         Ok(candidate)
+    }
+
+    /// A very short refinement, which shows what a longer one would gain.
+    pub fn try_out(&mut self, searcher: &mut Searcher) -> Result<()> {
+        let runs = SHARE_OF_A_TRYOUT * self.affordable_runs(searcher) as f64;
+        self.refine(searcher, runs as usize, FIRST_RATE_OF_A_TRYOUT)
+            .map(drop)
     }
 
     /// A short refinement, unless it starts too far behind the best candidate to have a chance.

@@ -50,15 +50,15 @@ impl<'c> Kinds<'c> {
         starts
     }
 
-    /// A family in the best start of a level, with plain weights or else with these.
-    fn best_start(
+    /// A family in each start of a level, with plain weights or else with these.
+    fn in_each_start(
         &self,
         searcher: &mut Searcher,
         family: &Family,
         weights: Option<&Variables>,
         level: Kind,
-    ) -> Result<Contender> {
-        let mut best = Contender::new(family.clone());
+    ) -> Result<Vec<Contender>> {
+        let mut contenders = vec![];
         for metrics in self.starts(level, searcher.pool.is_nonsmooth) {
             // A metric that is too near to singular is no start.
             let Ok(structure) = self.choice.apply(family.structure(), metrics) else {
@@ -69,11 +69,21 @@ impl<'c> Kinds<'c> {
             if let Some(variables) = weights {
                 contender.try_start(searcher, variables)?;
             }
-            if contender.sweeps < best.sweeps || best.sweeps.is_infinite() {
-                best = contender;
-            }
+            contenders.push(contender);
         }
-        Ok(best)
+        Ok(contenders)
+    }
+
+    /// The leader's plan in the best start of a level.
+    fn in_best_start(
+        &self,
+        searcher: &mut Searcher,
+        leader: &Contender,
+        level: Kind,
+    ) -> Result<Contender> {
+        let all = self.in_each_start(searcher, &leader.family, Some(&leader.variables), level)?;
+        let best = all.into_iter().min_by(|a, b| a.sweeps.total_cmp(&b.sweeps));
+        Ok(best.unwrap_or_else(|| Contender::new(leader.family.clone())))
     }
 
     /// The families in the start of the richest kind that suits the `judge` best.
@@ -86,10 +96,21 @@ impl<'c> Kinds<'c> {
         if self.choice.is_hypothetical {
             return Ok(families.to_vec());
         }
-        let start = self.best_start(searcher, judge, None, self.choice.levels()[0])?;
+        let all = self.in_each_start(searcher, judge, None, self.choice.levels()[0])?;
+        // Beside constraints, a descent gains more than the starts differ by.
+        let needs_a_descent = searcher.pool.misses_constraints && all.len() > 1;
+        let (mut best, mut least) = (judge.structure().metrics().to_vec(), f64::INFINITY);
+        for mut contender in all {
+            let start = contender.family.structure().metrics().to_vec();
+            if needs_a_descent {
+                contender.try_out(searcher)?;
+            }
+            if contender.sweeps < least {
+                (best, least) = (start, contender.sweeps);
+            }
+        }
         let moved = |family: &Family| {
-            let metrics = start.family.structure().metrics().to_vec();
-            Ok(family.in_metrics_of(self.choice.apply(family.structure(), metrics)?))
+            Ok(family.in_metrics_of(self.choice.apply(family.structure(), best.clone())?))
         };
         families.iter().map(moved).collect()
     }
@@ -116,8 +137,7 @@ impl<'c> Kinds<'c> {
         ranking: &mut Ranking,
     ) -> Result<()> {
         for &level in &self.choice.levels()[1..] {
-            let mut contender =
-                self.best_start(searcher, &leader.family, Some(&leader.variables), level)?;
+            let mut contender = self.in_best_start(searcher, leader, level)?;
             let Some(refined) = contender.challenge(searcher, ranking)? else {
                 break;
             };
@@ -173,12 +193,7 @@ impl<'c> Kinds<'c> {
         leader: &Contender,
         ranking: &mut Ranking,
     ) -> Result<()> {
-        let mut contender = self.best_start(
-            searcher,
-            &leader.family,
-            Some(&leader.variables),
-            self.choice.levels()[0],
-        )?;
+        let mut contender = self.in_best_start(searcher, leader, self.choice.levels()[0])?;
         let mut candidate = contender.measured(searcher)?;
         let gain = |own: &Candidate| {
             let best = ranking.best.as_ref();

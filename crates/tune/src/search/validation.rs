@@ -13,10 +13,6 @@ use super::searcher::Searcher;
 
 /// The most samples that are left out in turn.
 const MOST_FOLDS: usize = 4;
-/// The share of a whole refinement that each fit gets.
-const SHARE_OF_A_FOLD: f64 = 0.05;
-/// How far a variable moves in its first step.
-const FIRST_RATE: f64 = 0.15;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
 
@@ -41,9 +37,6 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
 fn share_left_by_a_fit(searcher: &mut Searcher, family: &Family) -> Result<f64> {
     let mut contender = Contender::with_even_weights(searcher, family)?;
     let before = contender.measured(searcher)?.mean_sweeps;
-    let runs = SHARE_OF_A_FOLD * contender.affordable_runs(searcher) as f64;
-    Ok(contender
-        .refine(searcher, runs as usize, FIRST_RATE)?
-        .mean_sweeps
-        / before)
+    contender.try_out(searcher)?;
+    Ok(contender.sweeps / before)
 }
