@@ -251,7 +251,7 @@ fn measure_in_metrics(class: &mut Class, structure: &Structure) -> Result<Option
     }
     let of_subvectors = Bounds::of_each(structure.metrics(), structure.subvectors())?;
     let listed = structure.in_spec_order();
-    let resolvents = listed.resolvents();
+    let resolvents = &listed.resolvents()[..listed.listed()];
     let convert = |list: &mut Vec<f64>, measure: fn(Bounds, f64) -> f64| {
         if list.len() == 1 || list.len() == resolvents.len() {
             let bounds = resolvents

@@ -57,6 +57,7 @@ struct Constants {
     lipschitz: f64,
     is_convex: bool,
     is_forward: bool,
+    is_relay: bool,
 }
 
 fn constants(structure: &Structure) -> Vec<Constants> {
@@ -67,6 +68,7 @@ fn constants(structure: &Structure) -> Vec<Constants> {
             lipschitz: resolvent.lipschitz.unwrap_or(f64::INFINITY),
             is_convex: resolvent.class == Some(OperatorClass::Convex),
             is_forward: false,
+            is_relay: resolvent.is_relay,
         });
     }
     for step in structure.forwards() {
@@ -75,18 +77,22 @@ fn constants(structure: &Structure) -> Vec<Constants> {
             lipschitz: step.beta.recip(),
             is_convex: step.class == Some(OperatorClass::Convex),
             is_forward: true,
+            is_relay: false,
         });
     }
     all
 }
 
-/// All the operators' inequalities.
+/// All the operators' inequalities. A relay has none, since its value is known.
 pub fn inequalities(structure: &Structure) -> Vec<Inequality> {
     let constants = constants(structure);
     let positive_mus = constants.iter().map(|own| own.mu).filter(|&mu| mu > 0.0);
     let least_mu = positive_mus.reduce(f64::min).unwrap_or(0.0);
     let mut all = vec![];
     for (operator, mut own) in constants.into_iter().enumerate() {
+        if own.is_relay {
+            continue;
+        }
         if !own.is_forward {
             own.lipschitz = own.lipschitz.max(LEAST_LIPSCHITZ_OVER_MU * least_mu);
         }
@@ -161,7 +167,7 @@ pub fn require_contraction(structure: &Structure) -> Result<()> {
                 .with_detail(format!("no operator that uses {name} is strongly monotone"))
                 .with_help("state a positive `mu` for one of them, or tune on a sample problem"));
         }
-        let unbounded = resolvents().filter(|a| a.lipschitz.is_none());
+        let unbounded = resolvents().filter(|a| a.lipschitz.is_none() && !a.is_relay);
         let names: Vec<&str> = unbounded.map(|a| &a.name[..]).collect();
         if names.len() > 1 {
             return Err(refusal()

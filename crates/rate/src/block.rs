@@ -1,5 +1,7 @@
 //! One subvector's part of a topology, in the rows of its own matrices.
 
+use std::ops::Range;
+
 use cabra_family::{Topology, Weights};
 use cabra_model::Copies;
 use cabra_model::{Matrix, Parameters, Structure};
@@ -15,6 +17,8 @@ pub struct BlockEdge {
 /// Its members are numbered as the rows of Z, and then from `n` on as the rows of K.
 pub struct Block {
     pub n: usize,
+    /// The rows of its relays. They are the last, and are linked only to rows before them all.
+    pub relays: Range<usize>,
     /// Each member's operator.
     pub operators: Vec<usize>,
     pub betas: Vec<f64>,
@@ -37,8 +41,11 @@ pub fn blocks(copies: &Copies, structure: &Structure, topology: &Topology) -> Ve
         for (member, &operator) in operators.iter().enumerate() {
             member_of[copies.find(operator, k)] = member;
         }
+        let n = structure.resolvents_of(k).len();
+        let relays = operators.iter().filter(|&&i| copies.is_relay(i)).count();
         blocks.push(Block {
-            n: structure.resolvents_of(k).len(),
+            n,
+            relays: n - relays..n,
             operators,
             betas: structure.betas(k),
             links: vec![],
@@ -67,6 +74,15 @@ pub fn blocks(copies: &Copies, structure: &Structure, topology: &Topology) -> Ve
 impl Block {
     pub fn members(&self) -> usize {
         self.operators.len()
+    }
+
+    /// The operators of the members that are no relays.
+    pub fn listed(&self) -> impl Iterator<Item = usize> {
+        let (before, after) = (..self.relays.start, self.relays.end..);
+        self.operators[before]
+            .iter()
+            .chain(&self.operators[after])
+            .copied()
     }
 
     /// The Laplacian with these weights on the topology's links.

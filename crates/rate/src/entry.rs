@@ -6,6 +6,7 @@ use cabra_family::candidates;
 use cabra_family::exact;
 use cabra_model::Copies;
 use cabra_model::internal::{SpecExt, StructureExt};
+use cabra_model::relayed::Relayed;
 use cabra_model::{Error, Method, Observer, Order, Result, Spec};
 
 use crate::descent::Found;
@@ -32,7 +33,15 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
                 .with_help("the factor is that of all subvectors together; keep one of the two"),
         );
     }
-    spec.structure().check_dense().map_err(|error| {
+    if spec.structure().has_relays() {
+        return Err(Error::input("a spec cannot list relays")
+            .with_help("leave them out: `method: admm` adds them"));
+    }
+    let relayed = Relayed::of(spec)?;
+    let structure = relayed
+        .as_ref()
+        .map_or(spec.structure(), |own| &own.structure);
+    structure.check_dense().map_err(|error| {
         error.with_help(
             "`minimize: contraction` needs dense matrices: leave it out, and use \
              `method: laplacian` or `tune`",
@@ -42,8 +51,19 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
 
     let goals = || goals().chain([spec.goal()]);
     let is_fixed = goals().any(|goal| goal.method.is_some_and(|method| method != Method::Sdp));
-    let is_constrained = is_fixed || goals().any(|goal| !goal.constraints.is_empty());
-    let in_family = if is_constrained {
+    let constraint = goals().find_map(|goal| goal.constraints.first());
+    if let (Some(_), Some(constraint)) = (&relayed, constraint) {
+        return Err(
+            Error::input("the search for penalties cannot keep to `subject_to`")
+                .at(constraint.place.clone())
+                .with_help("leave it out; `penalties: shared` gives all links one penalty"),
+        );
+    }
+    if let Some(family) = Family::with_relays(spec)? {
+        let found = best_penalties(spec, family, &options.observer)?;
+        return guaranteed(spec, &found, options);
+    }
+    let in_family = if is_fixed || constraint.is_some() {
         None
     } else {
         in_families(spec, &options.observer)?
@@ -52,7 +72,11 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         Some(found) => widened(spec, found, options)?,
         None => under_constraints(spec, is_fixed, options)?,
     };
+    guaranteed(spec, &found, options)
+}
 
+/// The design that a search ended at, made exact, with the factor that `analyze` finds for it.
+fn guaranteed(spec: &Spec, found: &Found, options: &DesignOptions) -> Result<Design> {
     let parameters = exact(&found.parameters, spec)?;
     let factor = guarantee::factor(&parameters, &options.observer)?;
     if factor >= 1.0 {
@@ -62,6 +86,20 @@ fn for_contraction(spec: &Spec, options: &DesignOptions) -> Result<Design> {
         );
     }
     cabra_design::with_contraction(spec, parameters, factor, found.calls)
+}
+
+/// The best member of the family of ADMM or of progressive hedging.
+fn best_penalties(spec: &Spec, mut family: Family, observer: &Observer) -> Result<Found> {
+    if spec.goal().method == Some(Method::Admm) {
+        family = family.with_largest_gamma(LARGEST_GAMMA);
+    }
+    let copies = &Copies::new(family.structure());
+    best_in(&[family], copies, observer)
+}
+
+fn best_in(families: &[Family], copies: &Copies, observer: &Observer) -> Result<Found> {
+    let best = free::best(families, copies, observer)?;
+    Ok(best.point.found(best.family.parameters(&best.variables())?))
 }
 
 /// The best parameters that heed only graph, blocks and cutoffs. `None`
@@ -82,10 +120,7 @@ fn in_families(spec: &Spec, observer: &Observer) -> Result<Option<Found>> {
     for plan in plans {
         families.push(Family::new(copies, plan)?.with_largest_gamma(LARGEST_GAMMA));
     }
-    let best = free::best(&families, copies, observer)?;
-    Ok(Some(
-        best.point.found(best.family.parameters(&best.variables())?),
-    ))
+    best_in(&families, copies, observer).map(Some)
 }
 
 /// Lets a family's best leave that family, for any valid set with the same order and cutoffs.

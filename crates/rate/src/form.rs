@@ -15,17 +15,20 @@
 //! P must also be positive definite where s = 0, and δ may give no sign that this is about to fail.
 //! A barrier, -ln det of that corner of P, keeps a descent from getting stuck at that boundary.
 //!
-//! The coordinates are x, then b, then s without its last entry.
+//! The coordinates are x, then b, then s without its last entry. A relay has a = 0, which gives its x
+//! from the others. P is taken on that subspace, in the coordinates that are left free.
 
 use cabra_conic::trailing_eigenpairs;
 use cabra_family::{Topology, Weights};
 use cabra_model::Copies;
+use cabra_model::vectors::dot;
 use cabra_model::{Matrix, Structure};
 
 use crate::assumptions::{Inequality, inequalities};
 use crate::block::{Block, blocks};
 use crate::multipliers::{Combination, combine};
 use crate::preconditioner::Metric;
+use crate::relays::Relays;
 
 /// An eigenvalue with less than this share of the p-norm is left out of the gradient.
 const NEGLIGIBLE_SHARE: f64 = 1e-9;
@@ -37,7 +40,7 @@ const LEAST_ODDS: f64 = 1e-14;
 const BARRIER_TIMES_POWER: f64 = 0.1;
 
 /// A linear function of the coordinates.
-type Linear = Vec<(usize, f64)>;
+pub type Linear = Vec<(usize, f64)>;
 
 /// The forms of one topology.
 pub struct Form {
@@ -130,7 +133,8 @@ impl Form {
         let barrier_weight = self.barrier_weight(power);
         for (part, pairs) in &parts {
             self.add_barrier(part, barrier_weight, &mut bound)?;
-            for (&delta, vector) in pairs.values.iter().zip(pairs.vectors.chunks(part.order)) {
+            let vectors = pairs.vectors.chunks(part.p.nrows());
+            for (&delta, vector) in pairs.values.iter().zip(vectors) {
                 let share = term(delta) / total;
                 if share > NEGLIGIBLE_SHARE {
                     self.add_gradient(
@@ -149,14 +153,14 @@ impl Form {
     /// Adds `weight` times -ln det of P at s = 0. If that corner is L L', the gradient is the sum of
     /// those of -P at the rows of L⁻¹.
     fn add_barrier(&self, part: &Part, weight: f64, bound: &mut Bound) -> Option<()> {
-        let members = part.block.members();
+        let members = part.block.members() - part.block.relays.len();
         let corner = part.p.view((0, 0), (members, members)).into_owned();
         let factor = corner.cholesky()?;
         bound.value -= weight * factor.ln_determinant();
         let identity = Matrix::identity(members, members);
         let inverse = factor.l_dirty().solve_lower_triangular(&identity)?;
-        let vectors = inverse.transpose().resize_vertically(part.order, 0.0);
-        for vector in vectors.as_slice().chunks(part.order) {
+        let vectors = inverse.transpose().resize_vertically(part.p.nrows(), 0.0);
+        for vector in vectors.as_slice().chunks(part.p.nrows()) {
             self.add_gradient(part, vector, weight, f64::INFINITY, bound);
         }
         Some(())
@@ -203,6 +207,7 @@ impl Form {
         bound: &mut Bound,
     ) {
         let block = part.block;
+        let vector = &part.relays.completed(vector);
         // The derivative of each member's Σ λ q by the sum that its edges feed: a or K x.
         let mut slopes = vec![];
         for (member, &operator) in block.operators.iter().enumerate() {
@@ -213,13 +218,16 @@ impl Form {
                 .sum();
             let is_resolvent = member < block.n;
             let (input, output) = if is_resolvent { (own, fed) } else { (fed, own) };
-            let sum = part.combination.sums[operator];
+            let sum = part.combination.sum(operator);
             let square = if is_resolvent { sum.output } else { sum.input };
             slopes.push(sum.cross * own - 2.0 * square * fed);
             for &at in &self.of_operator[operator] {
                 let derivative = part.combination.derivatives[at];
                 bound.by_multipliers[at] += weight * derivative.at(input, output);
             }
+        }
+        for relay in block.relays.clone() {
+            slopes[relay] = part.slope_of_relay(relay, vector);
         }
         for link in &block.links {
             let (a, b) = (link.from, link.to);
@@ -244,7 +252,8 @@ struct Part<'a> {
     /// For each resolvent its a, and for each forward step its K x.
     fed: Vec<Linear>,
     v: Matrix,
-    /// The matrix of P, less an allowance for rounding.
+    relays: Relays,
+    /// The matrix of P in the free coordinates, less an allowance for rounding.
     p: Matrix,
 }
 
@@ -260,10 +269,11 @@ impl<'a> Part<'a> {
         for entry in &block.kq {
             fed[entry.to].push((entry.from, weights.kq[entry.at]));
         }
-        for (row, entry) in diagonal.into_iter().enumerate() {
+        for (row, &entry) in diagonal.iter().enumerate() {
             fed[row].push((row, -entry));
             fed[row].extend(state(block, row));
         }
+        let relays = Relays::new(block.relays.clone(), &fed, &diagonal);
 
         let order = block.members() + block.n - 1;
         let v = block.laplacian(&weights.v);
@@ -276,7 +286,7 @@ impl<'a> Part<'a> {
             } else {
                 (fed, &own[..])
             };
-            let sum = combination.sums[operator];
+            let sum = combination.sum(operator);
             add_product(&mut p, -sum.cross, input, output);
             add_product(&mut p, sum.input, input, input);
             add_product(&mut p, sum.output, output, output);
@@ -284,6 +294,7 @@ impl<'a> Part<'a> {
                 add_product(&mut p, 2.0, &state(block, member), &own);
             }
         }
+        let mut p = relays.restrict(p);
         // With large weights, rounding alone can make P seem positive definite. Its errors are of
         // the order of this share of the diagonal.
         let rounding = order as f64 * f64::EPSILON;
@@ -294,8 +305,18 @@ impl<'a> Part<'a> {
             order,
             fed,
             v,
+            relays,
             p,
         }
+    }
+
+    /// The multiplier of a relay's a = 0, with which P is stationary in the relay's x. It takes the
+    /// place of the derivative of Σ λ q.
+    fn slope_of_relay(&self, relay: usize, vector: &[f64]) -> f64 {
+        let of_state = state(self.block, relay).into_iter();
+        let state: f64 = of_state.map(|(at, sign)| sign * vector[at]).sum();
+        let change = dot(self.v.column(relay).as_slice(), &vector[..self.block.n]);
+        2.0 * (change - state) / self.relays.diagonal(relay)
     }
 
     /// The inner products under (P + Z)⁻¹ of each member's input and output, in that order.
@@ -304,7 +325,7 @@ impl<'a> Part<'a> {
         let z = block
             .laplacian(&weights.z)
             .resize(self.order, self.order, 0.0);
-        let factor = (z + &self.p).cholesky()?;
+        let factor = (self.relays.restrict(z) + &self.p).cholesky()?;
         let mut columns = Matrix::zeros(self.order, 2 * block.members());
         for (member, fed) in self.fed.iter().enumerate() {
             let (input, output) = (2 * member, 2 * member + 1);
@@ -318,7 +339,9 @@ impl<'a> Part<'a> {
                 columns[(at, of_fed)] += weight;
             }
         }
-        let whitened = factor.l_dirty().solve_lower_triangular(&columns)?;
+        let whitened = factor
+            .l_dirty()
+            .solve_lower_triangular(&self.relays.fold_rows(columns))?;
         Some(whitened.transpose() * whitened)
     }
 
@@ -326,7 +349,7 @@ impl<'a> Part<'a> {
         // Without the last s, V⁺ is the inverse of V without its last row and column.
         let tail = self.block.n - 1;
         let grounded = self.v.view((0, 0), (tail, tail)).into_owned();
-        trailing_eigenpairs(self.p.as_slice(), self.order, grounded.as_slice(), tail)
+        trailing_eigenpairs(self.p.as_slice(), self.p.nrows(), grounded.as_slice(), tail)
     }
 }
 

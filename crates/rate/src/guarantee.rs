@@ -55,7 +55,7 @@ pub fn audit(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
     Ok(audit)
 }
 
-/// The structure has the spec's operators, in any order. The result keeps its metrics.
+/// The structure has the spec's operators, in any order, and any relays. The result keeps its metrics.
 fn with_constants_of(spec: &Spec, structure: &Structure) -> Result<Structure> {
     let metrics = structure.metrics().to_vec();
     let listed = if spec.structure().metrics() == metrics {
@@ -63,10 +63,17 @@ fn with_constants_of(spec: &Spec, structure: &Structure) -> Result<Structure> {
     } else {
         spec.in_metrics(&spec.structure().in_spec_order(), metrics.clone())?
     };
-    let resolvents = listed.reordered(&structure.order()).resolvents().to_vec();
+    let mut resolvents = structure.resolvents().to_vec();
+    for (own, position) in resolvents.iter_mut().zip(structure.order()) {
+        if !own.is_relay {
+            let stated = &listed.resolvents()[position];
+            (own.mu, own.lipschitz, own.class) = (stated.mu, stated.lipschitz, stated.class);
+        }
+    }
     let mut forwards = listed.forwards().to_vec();
     for (step, own) in forwards.iter_mut().zip(structure.forwards()) {
         step.cutoff = own.cutoff;
+        step.name.clone_from(&own.name);
     }
     Structure::new(listed.subvectors().to_vec(), resolvents, forwards)?.with_metrics(metrics)
 }

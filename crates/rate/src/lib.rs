@@ -6,6 +6,7 @@
 //! | `assumptions` | each operator's class as inequalities, and when no factor below 1 exists |
 //! | `multipliers` | the multipliers of those inequalities, and their first values |
 //! | `form` | a bound on the factor, smoothed, with its gradient |
+//! | `relays` | takes the zero operators of ADMM out of that bound's coordinates |
 //! | `preconditioner` | how far the multipliers can move in each direction |
 //! | `descent` | finds weights that contract, and descends on that bound |
 //! | `free` | does so in a `Family`, which is quick but heeds no constraints |
@@ -25,6 +26,7 @@ mod lbfgs;
 mod multipliers;
 mod nearest;
 mod preconditioner;
+mod relays;
 mod step_barrier;
 #[cfg(test)]
 mod tests;

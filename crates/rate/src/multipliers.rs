@@ -21,10 +21,17 @@ const SHARE_OF_STRONG_MONOTONICITY: f64 = 0.5;
 
 /// The inequalities, each times its multiplier.
 pub struct Combination {
-    /// Their sum, for each operator.
+    /// Their sum, for each operator up to the last that has any.
     pub sums: Vec<Quadratic>,
     /// For each variable, the derivative of its operator's sum.
     pub derivatives: Vec<Quadratic>,
+}
+
+impl Combination {
+    /// An operator's sum, which is zero for a relay.
+    pub fn sum(&self, operator: usize) -> Quadratic {
+        self.sums.get(operator).copied().unwrap_or_default()
+    }
 }
 
 /// `variables` has one entry for each inequality.
@@ -40,6 +47,7 @@ pub fn combine(inequalities: &[Inequality], variables: &[f64]) -> Combination {
         };
         let mixture = own[0].form.plus(lesser);
         let sum = mixture.times(cross / mixture.cross);
+        sums.resize(own[0].operator, Quadratic::default());
         sums.push(sum);
         derivatives.push(sum);
         if own.len() > 1 {
@@ -78,7 +86,7 @@ pub fn first(inequalities: &[Inequality], blocks: &[Block]) -> Vec<f64> {
     // An operator's multiplier over its L, in the subvector that allows it least.
     let mut allowed = vec![f64::INFINITY; sums.len()];
     for block in blocks {
-        let operators = || block.operators.iter().copied();
+        let operators = || block.listed();
         let added: f64 = operators().map(|i| sums[i].input).sum();
         let squares: f64 = operators().map(|i| lipschitz[i].powi(2)).sum();
         for i in operators() {

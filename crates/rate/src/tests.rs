@@ -6,8 +6,9 @@ use cabra_family::candidates;
 use cabra_family::random::{Random, normals};
 use cabra_model::Copies;
 use cabra_model::internal::StructureExt;
+use cabra_model::relayed::Relayed;
 use cabra_model::vectors::{add_multiple, dot};
-use cabra_model::{Observer, OperatorClass, Spec, Structure};
+use cabra_model::{Observer, OperatorClass, Penalties, Spec, Structure};
 use rand::SeedableRng;
 
 use crate::form::Form;
@@ -37,9 +38,27 @@ fn family() -> (Family, Copies) {
     )
 }
 
+/// ADMM with a hub for each subvector, on those resolvents.
+fn family_with_relays() -> (Family, Copies) {
+    let (plain, _) = family();
+    let listed = plain.structure().in_spec_order();
+    let structure = Structure::new(
+        listed.subvectors().to_vec(),
+        listed.resolvents().to_vec(),
+        vec![],
+    );
+    let relayed = Relayed::new(&structure.unwrap()).unwrap();
+    let copies = Copies::new(&relayed.structure);
+    (Family::admm(relayed, Penalties::Each).unwrap(), copies)
+}
+
 #[test]
 fn the_bound_at_its_best_multipliers_is_the_factor_that_analyze_finds() {
-    let (family, copies) = family();
+    check_value(family());
+    check_value(family_with_relays());
+}
+
+fn check_value((family, copies): (Family, Copies)) {
     let families = [family];
     let best = free::best(&families, &copies, &Observer::default()).unwrap();
     let parameters = families[0].parameters(&best.variables()).unwrap();
@@ -49,9 +68,13 @@ fn the_bound_at_its_best_multipliers_is_the_factor_that_analyze_finds() {
 
 #[test]
 fn the_gradients_of_bound_and_barrier_match_finite_differences() {
+    check_gradients(family());
+    check_gradients(family_with_relays());
+}
+
+fn check_gradients((family, copies): (Family, Copies)) {
     const STEP: f64 = 1e-6;
 
-    let (family, copies) = family();
     let form = Form::new(&copies, family.structure(), &family.topology);
     let variables = family.variables();
     let weights = family.weights(&variables.clone().moved(variables.scales(), 2.0));

@@ -88,7 +88,9 @@ impl Rules<'_> {
             for (r, c) in self.significant(matrix, links) {
                 let (a, b) = (resolvent(r), resolvent(c));
                 let apart = |block: &[usize]| block[users[r]].abs_diff(block[users[c]]);
-                let blocks_apart = self.block_of.map_or(1, apart);
+                // A relay is in no block.
+                let block_of = self.block_of.filter(|_| !a.is_relay && !b.is_relay);
+                let blocks_apart = block_of.map_or(1, apart);
                 if !(allowed_apart.contains(&blocks_apart) && self.may_talk(&a.node, &b.node)) {
                     faults.push(fault(name, &a.name, &b.name, matrix.at(r, c)));
                 }

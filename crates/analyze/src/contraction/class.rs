@@ -1,5 +1,6 @@
 //! What is assumed of the operators.
 
+use cabra_model::internal::StructureExt;
 use cabra_model::{Error, OperatorClass, Result, Structure, text};
 
 /// A forward step's mu counts as at most this share of 1 / beta. At 1 its multiplier is infinite.
@@ -7,7 +8,8 @@ const LARGEST_MU_SHARE: f64 = 1.0 - 1e-6;
 
 /// What takes the place of the constants that the parameters' operators have.
 ///
-/// A list is empty, or has one value for each resolvent in the spec's order, or one for all.
+/// A list is empty, or has one value for each resolvent in the spec's order, or one for all. A
+/// relay takes none.
 #[derive(Clone, Debug, Default)]
 pub struct Class {
     /// The constants of strong monotonicity.
@@ -27,6 +29,13 @@ pub(super) struct Constants {
 }
 
 impl Constants {
+    /// Those of the zero operator.
+    const ZERO: Self = Self {
+        mu: 0.0,
+        lipschitz: 0.0,
+        is_convex: true,
+    };
+
     /// The operator's difference lies within this times |x| of mu x.
     pub fn width(self) -> f64 {
         if self.is_convex {
@@ -44,7 +53,7 @@ impl Class {
 
     /// The constants of each resolvent, in the order of evaluation.
     pub(super) fn of_resolvents(&self, structure: &Structure) -> Result<Vec<Constants>> {
-        let n = structure.resolvents().len();
+        let n = structure.listed();
         for (name, list) in [("mu", &self.mu), ("lipschitz", &self.lipschitz)] {
             if list.len() > 1 && list.len() != n {
                 return Err(Error::input(format!(
@@ -56,6 +65,10 @@ impl Class {
         }
         let mut all = vec![];
         for (resolvent, position) in structure.resolvents().iter().zip(structure.order()) {
+            if resolvent.is_relay {
+                all.push(Constants::ZERO);
+                continue;
+            }
             let given = |list: &[f64]| list.get(position).or(list.first()).copied();
             let mu = given(&self.mu).or(resolvent.mu).unwrap_or(0.0);
             let lipschitz = given(&self.lipschitz)

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use cabra_model::internal::{
     MatricesExt, NetworkExt, SparseExt, SpecExt, StructureExt, inverse_permutation,
 };
+use cabra_model::relayed::Relayed;
 use cabra_model::{Matrices, Parameters, Result, Spec, Structure, text};
 use cabra_verify::internal::{CheckExt, ReportExt};
 use cabra_verify::{Check, Condition, Report, VerifyOptions, check_beta, check_pattern, verify};
 
-use crate::given::{metric_faults, order_faults};
+use crate::given::{metric_faults, order_faults, relay_faults, relays};
 use crate::limits::too_large_for;
 use crate::spectrum::Connectivity;
 use crate::tasks::plan::Plan;
@@ -33,7 +34,7 @@ pub struct Audit {
 ///
 /// Resolvents are matched by their position in the spec. They may be evaluated in another order,
 /// unless the spec states [`Order::Given`](cabra_model::Order::Given), or one leaves its block or
-/// crosses a stated cutoff.
+/// crosses a stated cutoff. Relays are extra resolvents, whose links must lie on the graph.
 ///
 /// If the observer cancels, the error is of the kind
 /// [`Cancelled`](cabra_model::ErrorKind::Cancelled).
@@ -46,12 +47,12 @@ pub fn audit(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
 }
 
 fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> Result<Audit> {
+    let blame = |error| spec.blame(error);
+    let wants_relays = Relayed::of(spec).map_err(blame)?.is_some();
     let mut report = verify(parameters, options)?;
     options.observer.check()?;
     let given = parameters.structure();
-    if !given.same_selection(spec.structure()) {
-        let witness =
-            describe_difference(&given.in_spec_order(), &spec.structure().in_spec_order());
+    if let Some(witness) = difference(&given.in_spec_order(), &spec.structure().in_spec_order()) {
         let mend = "make `resolvents`, `forwards` and their `uses` agree";
         report.extend(vec![fault(None, witness, mend)]);
         return Ok(Audit {
@@ -65,8 +66,9 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
     } else {
         options.tolerance
     };
-    let rows = rows_in_spec(given, spec.structure());
-    let mut structure = with_nodes(parameters, &spec.structure().reordered(&rows));
+    let asked = relays::added_to(spec.structure(), parameters)?;
+    let mut rows = rows_in_spec(given, &asked);
+    let mut structure = with_nodes(parameters, &asked.reordered(&rows));
     if given.metrics() != structure.metrics() {
         // An expression's `beta` is measured in the metric that the parameters have.
         let (_, steps) = structure.operators_mut();
@@ -74,9 +76,12 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
             step.beta = own.beta;
         }
     }
-    let blocks: Option<Vec<usize>> = spec
-        .block_of()
-        .map(|block_of| rows.iter().map(|&row| block_of[row]).collect());
+    // A relay is in no block, and its entry is not read.
+    let blocks: Option<Vec<usize>> = spec.block_of().map(|block_of| {
+        let block = |&row: &usize| block_of.get(row).copied().unwrap_or_default();
+        rows.iter().map(block).collect()
+    });
+    rows.retain(|&row| !asked.resolvents()[row].is_relay);
     let mut checks = metric_faults(given, spec, tolerance);
     checks.extend(beta_checks(given, spec, options, tolerance)?);
     for found in order_faults::find(spec, &rows) {
@@ -88,14 +93,23 @@ fn check_all(parameters: &Parameters, spec: &Spec, options: &VerifyOptions) -> R
         blocks.as_deref(),
         tolerance,
     ));
+    if wants_relays {
+        let gamma = options.gamma.or(parameters.gamma());
+        let found = relay_faults::find(parameters, spec, &structure, gamma, tolerance);
+        let mend = "design or tune again from this spec, or change its `method` or `penalties`";
+        checks.extend(
+            found
+                .map_err(blame)?
+                .map(|witness| fault(None, witness, mend)),
+        );
+    }
 
-    let plan = Plan::for_scoring(spec, &structure).map_err(|error| spec.blame(error))?;
+    let plan = Plan::for_scoring(spec, &structure).map_err(blame)?;
     let allowed_miss = tolerance.max(CONSTRAINT_TOLERANCE);
     let mut objectives = vec![];
     for (k, matrices) in parameters.matrices().enumerate() {
         options.observer.check()?;
         let task = plan.task(k);
-        let blame = |error| spec.blame(error);
         objectives.push(score::objective(task, matrices).map_err(blame)?);
         checks.extend(constraint_faults(k, task, matrices, allowed_miss).map_err(blame)?);
         checks.extend(connectivity_fault(k, task, matrices, allowed_miss).map_err(blame)?);
@@ -216,7 +230,8 @@ fn with_nodes(parameters: &Parameters, asked: &Structure) -> Structure {
         } else {
             best_node(parameters, asked, j)
         };
-        structure.place(j, step.cutoff, node);
+        let cutoff = step.cutoff.map(|c| relays::cutoff_among(parameters, j, c));
+        structure.place(j, cutoff, node);
     }
     structure
 }
@@ -243,12 +258,14 @@ fn best_node(parameters: &Parameters, structure: &Structure, j: usize) -> Option
     Some(network.ids()[winner].clone())
 }
 
-/// Says how the parameters' operators differ from the spec's.
-fn describe_difference(given: &Structure, asked: &Structure) -> String {
+/// Says how the parameters' operators differ from the spec's, if they do. Relays do not count.
+fn difference(given: &Structure, asked: &Structure) -> Option<String> {
     let given_counts = describe_counts(given);
     let asked_counts = describe_counts(asked);
     if given_counts != asked_counts {
-        return format!("the parameters have {given_counts}, but the spec has {asked_counts}");
+        return Some(format!(
+            "the parameters have {given_counts}, but the spec has {asked_counts}"
+        ));
     }
     let mut names = vec![];
     for (own, asked) in given.resolvents().iter().zip(asked.resolvents()) {
@@ -261,15 +278,17 @@ fn describe_difference(given: &Structure, asked: &Structure) -> String {
             names.push(&own.name);
         }
     }
-    let names = text::list(names);
-    format!("the spec has other subvectors in `uses` of {names}")
+    let names = (!names.is_empty()).then(|| text::list(names))?;
+    Some(format!(
+        "the spec has other subvectors in `uses` of {names}"
+    ))
 }
 
 fn describe_counts(structure: &Structure) -> String {
     format!(
         "{} subvectors, {} resolvents and {} forward steps",
         structure.subvectors().len(),
-        structure.resolvents().len(),
+        structure.listed(),
         structure.forwards().len()
     )
 }

@@ -1,7 +1,7 @@
 //! A design that was made for its contraction factor, in the form that any design has.
 
 use cabra_model::internal::SpecExt;
-use cabra_model::{Error, Parameters, Result, Spec, text};
+use cabra_model::{Error, Method, Parameters, Result, Spec, text};
 use cabra_verify::VerifyOptions;
 
 use crate::design::Design;
@@ -30,17 +30,19 @@ pub fn with_contraction(
     }
     let structure = parameters.structure();
     let plan = Plan::for_scoring(spec, structure)?;
+    let with_relays = spec.goal().method.filter(|method| method.has_relays());
+    let method = with_relays.map_or("local", Method::name);
     let mut outcomes = vec![];
     for (k, matrices) in parameters.matrices().enumerate() {
         outcomes.push(Outcome {
-            method: "local",
+            method,
             iterations: steps,
             same_as: k,
             ..Outcome::measure(plan.task(k), matrices, factor)?
         });
     }
     let mut notes = vec![];
-    if structure.order() != spec.structure().order() {
+    if with_relays.is_none() && structure.order() != spec.structure().order() {
         let names = text::list(structure.resolvents().iter().map(|a| &a.name));
         notes.push(format!(
             "chose the order of evaluation, which is also that of the rows: {names}"

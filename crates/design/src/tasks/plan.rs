@@ -217,7 +217,12 @@ impl<'a> Planner<'a> {
             aim: stated_aim.unwrap_or(&self.default_aim).clone(),
             constraints,
             method,
-            blocks: block_of.map(|block| users.iter().map(|&i| block[i]).collect()),
+            blocks: block_of.map(|block| {
+                users
+                    .iter()
+                    .filter_map(|&i| block.get(i).copied())
+                    .collect()
+            }),
         })
     }
 

@@ -102,7 +102,12 @@ fn operators_csv(structure: &Structure) -> String {
         add_line("subvector", k, name, None);
     }
     for (i, resolvent) in structure.resolvents().iter().enumerate() {
-        add_line("resolvent", i, &resolvent.name, resolvent.node.as_deref());
+        let kind = if resolvent.is_relay {
+            "relay"
+        } else {
+            "resolvent"
+        };
+        add_line(kind, i, &resolvent.name, resolvent.node.as_deref());
     }
     for (j, step) in structure.forwards().iter().enumerate() {
         add_line("forward", j, &step.name, step.node.as_deref());

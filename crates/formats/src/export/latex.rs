@@ -218,8 +218,8 @@ fn sentence(parameters: &Parameters, k: usize) -> String {
     sentence
 }
 
-/// A sentence on the order of evaluation, if that is not the spec's, one on any stored steps, and
-/// the iteration in a metric.
+/// A sentence on the order of evaluation, if that is not the spec's, one each on any relays and stored
+/// steps, and the iteration in a metric.
 fn opening_sentences(parameters: &Parameters) -> Vec<String> {
     let structure = parameters.structure();
     let mut sentences = vec![];
@@ -232,6 +232,14 @@ fn opening_sentences(parameters: &Parameters) -> Vec<String> {
             "The resolvents are numbered in the order of evaluation, \
              here with their positions in the problem: {}",
             resolvents.join(", ")
+        ));
+    }
+    if structure.has_relays() {
+        let relays = structure.resolvents().iter().filter(|a| a.is_relay);
+        let names: Vec<&str> = relays.map(|a| a.name.as_str()).collect();
+        let names = escape(&names.join(", "));
+        sentences.push(format!(
+            "These resolvents are relays, whose operator is zero: {names}"
         ));
     }
     let steps: Vec<String> = document::steps(parameters)

@@ -56,6 +56,11 @@ pub fn of(
     let cut = |name: &str| name.chars().take(MOST_NAME_CHARACTERS).collect();
     let names = structure.resolvents().iter().map(|a| cut(&a.name));
     arrays.push(("order".into(), positions(&structure.order())));
+    let mut relays: Vec<usize> = (0..structure.resolvents().len()).collect();
+    relays.retain(|&i| structure.resolvents()[i].is_relay);
+    if !relays.is_empty() {
+        arrays.push(("relays".into(), positions(&relays)));
+    }
     arrays.push(("names".into(), Item::Names(names.collect())));
     for Lifted { name, matrix } in lifted {
         arrays.push((name.into(), Item::Sparse(matrix)));

@@ -101,6 +101,7 @@ impl Reader {
         self.take_steps(&mut others, &mut file);
         if is_export {
             drop_repeated_order(&mut others, &file);
+            others.remove("relays");
             // The rest is what the export derived, and needs no note.
             others.retain(|name, _| is_optional(name));
         } else {
@@ -113,6 +114,7 @@ impl Reader {
                 ..Default::default()
             })?;
             self.take_order(&mut others, &mut file);
+            self.take_relays(&mut others, &mut file);
         }
         if !others.is_empty() {
             let names = text::list(others.keys());
@@ -225,7 +227,7 @@ fn operators<T>(
                     "the index sets of subvector {k} must hold ascending whole numbers from 1"
                 )));
             };
-            limits::OPERATORS.check(position)?;
+            limits::ROWS.check(position)?;
             uses.resize_with(position.max(uses.len()), Vec::new);
             uses[position - 1].push(Reference::Position(k));
         }

@@ -1,20 +1,22 @@
-//! The arrays `alpha`, `gamma` and `order`.
+//! The arrays `alpha`, `gamma`, `order` and `relays`.
 //!
 //! A saved workspace may well have variables of these names that mean something else. So each is
 //! taken only if it has the right form, and with a note. It is never a reason to refuse a file.
 
-use cabra_model::text;
+use cabra_model::{limits, text};
 
 use super::file::ParametersFile;
 use crate::array_literal::{Array, Values};
 use crate::arrays::item::{Arrays, Item};
 use crate::arrays::load::{Loaded, StatedMatrix};
 use crate::literal::{CountOr, Number};
+use crate::number::whole;
+use crate::operators::ResolventEntry;
 use crate::reader::Reader;
 
 /// Whether an array of this name is taken where it fits.
 pub fn is_optional(name: &str) -> bool {
-    matches!(name, "alpha" | "gamma" | "order")
+    matches!(name, "alpha" | "gamma" | "order" | "relays")
 }
 
 /// Whether the values are `first`, `first + 1` and so on, in any order.
@@ -64,6 +66,32 @@ impl Reader {
         }
         file.order = Some(Array::Inline(Values::Vector(order)));
         arrays.remove("order");
+    }
+
+    /// Moves `relays` into a file that is no export, if it lists resolvents from 1, ascending.
+    pub(super) fn take_relays(&mut self, arrays: &mut Arrays, file: &mut ParametersFile) {
+        let n = count_resolvents(file);
+        let shape = arrays.get("relays").and_then(Item::shape);
+        let length = shape.map_or(0, |(rows, columns)| rows.max(columns));
+        if length == 0 || length >= n || n > limits::ROWS.most {
+            return;
+        }
+        let row = |value: f64| whole(value).filter(|row| (1..=n).contains(row));
+        let rows: Option<Vec<usize>> =
+            vector(arrays, "relays", length).and_then(|list| list.into_iter().map(row).collect());
+        let Some(rows) = rows.filter(|rows| rows.is_sorted_by(|a, b| a < b)) else {
+            return;
+        };
+        let stated = file.resolvents.take().unwrap_or(CountOr::Count(n));
+        let mut resolvents = stated.items(|_| ResolventEntry::default());
+        for row in rows {
+            resolvents[row - 1].relay = Some(true);
+        }
+        file.resolvents = Some(CountOr::List(resolvents));
+        self.notes.push(
+            "took the array `relays` as the resolvents that are relays, counted from 1".into(),
+        );
+        arrays.remove("relays");
     }
 }
 

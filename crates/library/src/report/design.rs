@@ -4,13 +4,14 @@ use std::fmt;
 use std::path::Path;
 
 use cabra_design::{Design, Outcome};
-use cabra_model::Matrix;
 use cabra_model::text::{count, exact, number, rounded};
+use cabra_model::{Matrix, Method};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::fields;
 use super::metrics::Metrics;
+use super::relays::{Translation, count_relays, count_resolvents};
 use super::table::{Table, group_name, groups};
 use crate::admission::{Steps, safe_steps};
 
@@ -65,6 +66,11 @@ impl<'a> DesignReport<'a> {
             "method": outcome.method,
             "iterations": outcome.iterations,
         })
+    }
+
+    fn translation(&self) -> Option<Translation> {
+        let is_hedging = self.design.outcomes.first()?.method == Method::Hedging.name();
+        Translation::of(&self.design.parameters, self.steps, is_hedging)
     }
 
     fn overview(&self, groups: &[Vec<usize>]) -> Table {
@@ -201,6 +207,8 @@ impl Serialize for DesignReport<'_> {
             "order": fields::order(parameters),
             "subvectors": subvectors,
             "forwards": forwards,
+            "relays": count_relays(parameters.structure()),
+            "admm": self.translation(),
             "metrics": Metrics::of(parameters.structure()),
             "output": self.output.map(Path::to_string_lossy),
             "parameters": included,
@@ -222,7 +230,7 @@ impl fmt::Display for DesignReport<'_> {
             f,
             "{}, {}, {}\n",
             count(outcomes.len(), "subvector"),
-            count(structure.resolvents().len(), "resolvent"),
+            count_resolvents(structure),
             count(structure.forwards().len(), "forward step")
         )?;
         writeln!(f, "{}", self.overview(&groups))?;
@@ -233,6 +241,9 @@ impl fmt::Display for DesignReport<'_> {
         }
         write!(f, "{}", Metrics::of(structure))?;
         self.write_steps(f)?;
+        if let Some(translation) = self.translation() {
+            write!(f, "{translation}")?;
+        }
         match self.output {
             Some(path) => writeln!(f, "Wrote {}.", path.display()),
             None => Ok(()),

@@ -9,6 +9,7 @@ mod comparison;
 mod design;
 mod fields;
 pub(crate) mod metrics;
+mod relays;
 mod repair;
 mod steps;
 mod table;
