@@ -256,3 +256,36 @@ fn a_problem_keeps_its_stated_solution() {
     );
     assert!(run.unwrap().error.unwrap() < 1e-6);
 }
+
+#[test]
+fn relays_open_whole_in_every_format() {
+    let fixtures = root().join("tests/fixtures/v2/relays");
+    let designed = |name: &str| design(&std::fs::read_to_string(fixtures.join(name)).unwrap());
+    let spec = cabra::read_spec(fixtures.join("admm.yaml")).unwrap();
+    assert_eq!(spec.penalties(), cabra::Penalties::Shared);
+    let original = designed("admm.yaml").parameters;
+    for name in [
+        "parameters.json",
+        "export.json",
+        "export.npz",
+        "export.mat",
+        "export-csv",
+    ] {
+        let mut reader = cabra::Reader::new();
+        assert_eq!(
+            reader.parameters(fixtures.join(name)).unwrap(),
+            original,
+            "{name}"
+        );
+        assert!(reader.take_notes().is_empty(), "{name}");
+    }
+    assert_eq!(first(&designed("hedging.yaml").parameters).z()[(2, 2)], 1.5);
+
+    let short = cabra::read_parameters(fixtures.join("short.yaml")).unwrap();
+    assert!(short.structure().resolvents()[2].is_relay);
+    let stated = [Some(1.0), Some(4.0)];
+    assert_eq!(
+        curvatures(short.structure()),
+        [stated, stated, [None, None]]
+    );
+}

@@ -29,6 +29,7 @@ mod order;
 mod properties;
 mod rate;
 mod refusals;
+mod relays;
 mod released_api;
 mod released_api_008a10e;
 mod repair;

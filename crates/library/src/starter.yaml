@@ -40,6 +40,9 @@ forwards:
 
 # A closed form in place of the SDP. `laplacian` suits a network of any size.
 # method: laplacian
+# For the penalties of ADMM, say `method: admm` and remove `forwards`. `hedging` is progressive hedging.
+# With `admm`, each link has its own penalty unless all are to share one.
+# penalties: shared
 
 # Any convex constraints.
 # subject_to:
