@@ -30,6 +30,7 @@ mod penalties;
 mod properties;
 mod rate;
 mod refusals;
+mod relays;
 mod released_api;
 mod released_api_008a10e;
 mod repair;
