@@ -72,7 +72,5 @@ def analyze(
 
 def _listed(values: Any, what: str, parameters: Parameters) -> list[float]:
     if is_labelled(values):
-        order = parameters.order
-        rows_in_spec_order = sorted(range(len(order)), key=order.__getitem__)
-        values = Labels(parameters._structure, parameters._nodes, rows_in_spec_order).arrange(values, what)
+        values = Labels(parameters._structure, parameters._nodes, parameters._listed_rows()).arrange(values, what)
     return [] if values is None else [float(value) for value in real_array(values, what).ravel()]

@@ -52,19 +52,24 @@ class Labels:
         operators = structure["resolvents"] + structure["forwards"]
         self.known = {operator[key] for operator in operators for key in ("node", "name")}
         self.known.update(structure["nodes"] or ())
+        self.relays = {a["name"] for a in structure["resolvents"] if a["relay"]}
         # The ways to label an axis, each with a text for every operator on it.
         on_resolvents = [structure["resolvents"][at] for at in resolvents]
         on_forwards = [structure["forwards"][at] for at in forwards]
-        keyings = [[a["node"] for a in on_resolvents], [a["name"] for a in on_resolvents]]
+        # A node stands for its resolvent, so a relay there goes by its name.
+        keyings = [[a["name" if a["relay"] else "node"] for a in on_resolvents], [a["name"] for a in on_resolvents]]
         keyings.append([b["name"] for b in on_forwards])
         self.keyings: list[list[str]] = [keying for keying in keyings if keying and None not in keying]
         # Nodes stand for forward steps only if they are just theirs, lest a resolvent's entry be missing unnoticed.
         self.forward_nodes: list[str] = [b["node"] for b in on_forwards]
 
     def adopt(self, labels: Sequence[Any]) -> None:
-        """Lets the labels of one axis stand for the operators in their order, if none is an operator's already."""
+        """Lets the labels of one axis stand for the operators in their order, if none is an operator's already.
+
+        A relay's name does not count, since it may have been taken from these labels.
+        """
         texts = self._texts(labels)
-        if self.known.isdisjoint(texts):
+        if self.known.isdisjoint(set(texts) - self.relays):
             self.known.update(texts)
             self.keyings.append(texts)
 

@@ -4,7 +4,7 @@ import html
 import importlib
 import json
 import operator
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._errors import InputError, warn
 from ._labelled_matrices import with_arranged_matrices
 from ._labels import axes, is_labelled
 from ._plot import Plot, saved
+from ._relays import with_relays
 from ._result import table
 from ._values import (
     Array,
@@ -45,9 +46,23 @@ class Matrices:
         self.name: str = subvector["name"]
         order = parameters._structure["order"]
         self.resolvents: tuple[int, ...] = tuple(order[row] for row in subvector["resolvents"])
-        """For each row of Z and W, its resolvent's position in the spec."""
+        """For each row of Z and W, its resolvent's position in the spec. Relays have the positions after those."""
         self.forwards: tuple[int, ...] = tuple(subvector["forwards"])
         """For each row of K, its forward step's position."""
+
+    def _operators(self) -> list[Document]:
+        structure = self._parameters._structure
+        return [structure["resolvents"][row] for row in structure["subvectors"][self._k]["resolvents"]]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """For each row of Z and W, its resolvent's name."""
+        return tuple(resolvent["name"] for resolvent in self._operators())
+
+    @property
+    def relays(self) -> tuple[int, ...]:
+        """The rows of Z and W that are relays."""
+        return tuple(row for row, resolvent in enumerate(self._operators()) if resolvent["relay"])
 
     def _matrix(self, name: str) -> Array:
         matrix = self._parameters._inner.matrix(self._k, name)
@@ -115,7 +130,9 @@ class Matrices:
         return metric
 
     def __repr__(self) -> str:
-        return f"<cabra.Matrices of {self.name}: {len(self.resolvents)} resolvents, {len(self.forwards)} forward steps>"
+        relays = f", {len(self.relays)} relays" if self.relays else ""
+        counts = f"{len(self.resolvents) - len(self.relays)} resolvents{relays}, {len(self.forwards)} forward steps"
+        return f"<cabra.Matrices of {self.name}: {counts}>"
 
 
 class Parameters:
@@ -125,6 +142,9 @@ class Parameters:
     are the keys of a parameter file, such as `subvectors` for several. A SciPy sparse matrix stays sparse.
 
     `metric` is a symmetric matrix, or a vector for a diagonal one. `beta` is then measured in it.
+
+    `relays` marks resolvents as zero operators that take no time, and that a problem does not list. Each is given by
+    its row in the order of evaluation, from 0, or by its name or its label in Z.
 
     >>> p = Parameters(Z=[[1, -1], [-1, 1]], K=[[1, 0]], Q=[[0], [1]], beta=[2], alpha=1, gamma=1.2)
     >>> p.W.tolist(), p.cutoffs
@@ -148,6 +168,7 @@ class Parameters:
         gamma: float | None = None,
         order: Sequence[int] | None = None,
         metric: ArrayLike | None = None,
+        relays: Iterable[Hashable] | None = None,
         **keys: Any,
     ) -> None:
         document: Document = {key.removesuffix("_"): value for key, value in keys.items()}
@@ -165,6 +186,8 @@ class Parameters:
             document["metric"] = metric
         if order is not None:
             document["order"] = _counted_from_one(order)
+        if relays is not None:
+            document = with_relays(document, relays)
         with _graphs.handed_over(document) as (document, graph):
             nodes = graph.nodes() if graph else {}
             self._adopt(
@@ -238,8 +261,21 @@ class Parameters:
 
     @property
     def order(self) -> list[int]:
-        """The order of evaluation: row r of Z belongs to the spec's resolvent `order[r]`."""
+        """The order of evaluation: row r of Z belongs to the spec's resolvent `order[r]`.
+
+        Relays have the positions after the spec's resolvents.
+        """
         return list(self._structure["order"])
+
+    @property
+    def relays(self) -> tuple[int, ...]:
+        """The places in the order of evaluation that are relays. With one subvector, they are rows of Z."""
+        return tuple(row for row, resolvent in enumerate(self._structure["resolvents"]) if resolvent["relay"])
+
+    def _listed_rows(self) -> list[int]:
+        """For each resolvent of a problem, its place in the order of evaluation."""
+        order = self.order
+        return sorted(range(len(order)), key=order.__getitem__)[: len(order) - len(self.relays)]
 
     @property
     def subvectors(self) -> tuple[str, ...]:
@@ -248,12 +284,15 @@ class Parameters:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The resolvents' names, in the order of evaluation."""
+        """The resolvents' names, with those of any relays, in the order of evaluation."""
         return tuple(resolvent["name"] for resolvent in self._structure["resolvents"])
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
-        """The resolvents' nodes, in the order of evaluation. Those of a NetworkX graph are its own objects."""
+        """The resolvents' nodes, in the order of evaluation. Those of a NetworkX graph are its own objects.
+
+        The relay of a link has one of its ends, and a hub has None.
+        """
         return tuple(self._nodes.get(a["node"], a["node"]) for a in self._structure["resolvents"])
 
     @property
@@ -312,14 +351,16 @@ class Parameters:
         return _of_json, (self._inner.to_json(), self._nodes)
 
     def __repr__(self) -> str:
-        counts = f"subvectors={len(self)}, resolvents={len(self.order)}, forwards={len(self.beta)}"
+        relays = f", relays={len(self.relays)}" if self.relays else ""
+        counts = f"subvectors={len(self)}, resolvents={len(self._listed_rows())}{relays}, forwards={len(self.beta)}"
         return f"<cabra.Parameters: {counts}, alpha={self.alpha}, gamma={self.gamma}>"
 
     def _repr_html_(self) -> str:
         rows: list[Document] = []
         if len(self) == 1 and len(self.names) <= LARGEST_SHOWN:
-            for name, row in zip(self.names, self.Z.tolist(), strict=True):
-                rows.append({"Z": name, **dict(zip(self.names, row, strict=True))})
+            for at, (name, row) in enumerate(zip(self.names, self.Z.tolist(), strict=True)):
+                label = f"{name} (relay)" if at in self.relays else name
+                rows.append({"Z": label, **dict(zip(self.names, row, strict=True))})
         return f"<p><code>{html.escape(repr(self))}</code></p>{table(rows)}"
 
 

@@ -29,6 +29,7 @@ mod order;
 mod properties;
 mod rate;
 mod refusals;
+mod relay_runs;
 mod released_api;
 mod released_api_008a10e;
 mod repair;

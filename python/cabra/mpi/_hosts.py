@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from .._errors import InputError
 from .._parameters import Parameters, ParametersLike, as_parameters
+from .._values import Document
 
 
 @dataclass(frozen=True)
@@ -19,26 +20,29 @@ class Share:
     forwards: list[int]
 
 
-def nodes_of(parameters: Parameters) -> list[Hashable]:
-    """Each operator's node: the resolvents' in the order of evaluation, and then the forward steps'.
+def operators_of(parameters: Parameters) -> list[Document]:
+    """The operators of a problem: the resolvents in the spec's order, and then the forward steps.
 
-    An operator without a node is one of its own, under its name.
+    Relays are not among them. The library computes each beside the operators that it serves.
     """
-    operators = parameters._structure["resolvents"] + parameters._structure["forwards"]
-    ids = [operator["node"] or operator["name"] for operator in operators]
+    structure = parameters._structure
+    return [*(structure["resolvents"][row] for row in parameters._listed_rows()), *structure["forwards"]]
+
+
+def nodes_of(parameters: Parameters) -> list[Hashable]:
+    """Each of those operators' node. An operator without a node is one of its own, under its name."""
+    ids = [operator["node"] or operator["name"] for operator in operators_of(parameters)]
     return [parameters._nodes.get(id, id) for id in ids]
 
 
 def ranks_of(parameters: Parameters, size: int, ranks: Mapping[Hashable, int] | None) -> list[int]:
-    """Each operator's rank. By default the nodes are split into even runs, in the spec's order.
+    """Each of those operators' rank. By default the nodes are split into even runs, in the spec's order.
 
     So a rank keeps its resolvents whichever order a design evaluates them in.
     """
     nodes = nodes_of(parameters)
     if ranks is None:
-        order = parameters.order
-        rows = sorted(range(len(order)), key=order.__getitem__)
-        listed = list(dict.fromkeys([nodes[row] for row in rows] + nodes[len(order) :]))
+        listed = list(dict.fromkeys(nodes))
         ranks = {node: at * min(size, len(listed)) // len(listed) for at, node in enumerate(listed)}
     for node in nodes:
         if ranks.get(node) not in range(size):
@@ -52,11 +56,14 @@ def share(
     """The nodes and operators of this rank. `ranks` maps each node to a rank; by default they are split evenly."""
     parameters = as_parameters(parameters)
     comm = MPI.COMM_WORLD if comm is None else comm
-    order = parameters.order
+    rows = parameters._listed_rows()
     nodes = nodes_of(parameters)
     own = [at for at, rank in enumerate(ranks_of(parameters, comm.size, ranks)) if rank == comm.rank]
+    resolvents = [at for at in own if at < len(rows)]
+    forwards = own[len(resolvents) :]
+    in_order_of_evaluation = sorted(resolvents, key=rows.__getitem__) + forwards
     return Share(
-        nodes=list(dict.fromkeys(nodes[at] for at in own)),
-        resolvents=sorted(order[at] for at in own if at < len(order)),
-        forwards=[at - len(order) for at in own if at >= len(order)],
+        nodes=list(dict.fromkeys(nodes[at] for at in in_order_of_evaluation)),
+        resolvents=resolvents,
+        forwards=[at - len(rows) for at in forwards],
     )

@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._parameters import Parameters, ParametersLike, as_parameters
 from .._values import Array, whole_number
 from ._agreement import disagreement
-from ._hosts import ranks_of
+from ._hosts import operators_of, ranks_of
 from ._post import Post
 
 
@@ -78,10 +78,10 @@ def run(
         if min(settings["iterations"], check_every) < 1:
             raise InputError("`iterations` and `check_every` must be 1 or more")
         settings |= _run.warm_start(start)
-        rank_of = _in_spec_order(parameters, ranks_of(parameters, comm.size, ranks))
+        rank_of = ranks_of(parameters, comm.size, ranks)
         dimensions = _dimensions(problem.dimensions, len(parameters))
         shared = {
-            "nodes": _in_spec_order(parameters, [a["node"] for a in parameters._structure["resolvents"]]),
+            "nodes": [parameters._structure["resolvents"][row]["node"] for row in parameters._listed_rows()],
             "parameters": parameters._inner.to_json(),
             "ranks": rank_of,
             "dimensions": dimensions,
@@ -119,12 +119,6 @@ def _ending_all_ranks_on_failure(comm: MPI.Intracomm) -> Iterator[None]:
         raise
 
 
-def _in_spec_order(parameters: Parameters, values: list[Any]) -> list[Any]:
-    """`values` starts with one for each resolvent in the order of evaluation. Any further ones stay in place."""
-    rows = np.argsort(parameters.order).tolist()
-    return [values[row] for row in rows] + values[len(rows) :]
-
-
 def _dimensions(given: int | Sequence[int], subvectors: int) -> list[int]:
     sizes = [whole_number(size, "a dimension") for size in np.ravel(given).tolist()]
     if len(sizes) not in (1, subvectors) or 0 in sizes:
@@ -136,8 +130,8 @@ def _hosted(
     problem: Problem | _problem.Problem, parameters: Parameters, dimensions: list[int], rank_of: list[int], rank: int
 ) -> _problem.Problem:
     """A whole problem, in which the operators of other ranks are placeholders that are never called."""
-    names = _in_spec_order(parameters, [*parameters.names, *(b["name"] for b in parameters._structure["forwards"])])
-    n = len(parameters.order)
+    names = [operator["name"] for operator in operators_of(parameters)]
+    n = len(parameters._listed_rows())
 
     def listed(given: Any, key: str, operators: range, placeholder: Mapping[str, Any]) -> list[Any]:
         by_position = given if isinstance(given, Mapping) else dict(enumerate(given))
