@@ -43,7 +43,9 @@ for path in sorted(Path().glob("*.json")):
     if path.stem.startswith("ring"):
         assert messages == {(world.rank + step) % world.size: 9 for step in (-1, 1)}, messages
     if path.stem == "hub":
-        assert messages == dict.fromkeys([0] if world.rank else range(1, world.size), 9), messages
+        # Each resolvent sends to the hub, which sends to each rank once.
+        gathered, broadcast = {0: 9 * len(mine.resolvents)}, dict.fromkeys(range(1, world.size), 9)
+        assert messages == (gathered if world.rank else broadcast), messages
 
     warm = cabra.mpi.run(parameters, problem, tol=0, iterations=2, start=early)
     expected = cabra.run(parameters, whole, tol=0, iterations=2, start=expected)

@@ -123,7 +123,7 @@ def test_ranks_have_the_serial_iterates_and_send_one_message_each_way(ranks):
     for name, parameters, problem in cases():
         parameters.save(f"{name}.json")
         np.save(f"{name}.npy", np.array(problem, dtype=object))
-    done = mpirun(ranks, Path(__file__).with_name("on_ranks_with_relays.py"))
+    done = mpirun(ranks, "-m", "mpi4py", Path(__file__).with_name("on_ranks_with_relays.py"))
     assert done.returncode == 0 and "all agree" in done.stdout, done.stderr
 
 

@@ -13,7 +13,7 @@ const DISTANCES: [f64; 4] = [45.0, 80.0, 120.0, 170.0];
 /// The directions that are tried at each distance.
 const DIRECTIONS: u32 = 16;
 /// Marks this far apart leave room for a name between them.
-const CLEARANCE: f64 = 60.0;
+const CLEARANCE: f64 = 40.0;
 
 /// The area of the picture, whose margin stays empty.
 #[derive(Clone, Copy)]
@@ -66,6 +66,14 @@ pub fn of_resolvents(
 pub fn between((from_x, from_y): Pixel, (to_x, to_y): Pixel) -> Pixel {
     let along = |from: i32, to: i32| (3 * from + 2 * to) / 5;
     (along(from_x, to_x), along(from_y, to_y))
+}
+
+/// Points along a link, close enough together that a mark which is clear of them is clear of it.
+pub fn along((from_x, from_y): Pixel, (to_x, to_y): Pixel) -> impl Iterator<Item = Pixel> {
+    let length = f64::from(to_x - from_x).hypot(f64::from(to_y - from_y));
+    let parts = (2.0 * length / CLEARANCE) as i32 + 1;
+    let at = move |part: i32, from: i32, to: i32| from + (to - from) * part / parts;
+    (1..parts).map(move |part| (at(part, from_x, to_x), at(part, from_y, to_y)))
 }
 
 /// The place nearest to the middle of `partners` that is clear of those `taken`, or else the clearest.

@@ -124,8 +124,12 @@ impl<'a> Drawing<'a> {
         let mut steps = vec![];
         if x.sparse_k().rows() <= MOST_FORWARD_STEPS {
             let mut taken = nodes.clone();
-            if weights.len() <= MOST_LABELLED_LINKS {
-                taken.extend(weights.iter().map(|&(_, place)| place));
+            if links.len() <= MOST_WIDE_LINKS {
+                taken.extend(
+                    links
+                        .iter()
+                        .flat_map(|&(a, b)| marks::along(nodes[a], nodes[b])),
+                );
             }
             for t in 0..x.sparse_k().rows() {
                 let reads = Vec::from_iter((0..nodes.len()).filter(|&s| x.k()[(t, s)] != 0.0));
