@@ -14,6 +14,9 @@ pub struct Layout {
     starts: Vec<usize>,
     /// Where each subvector starts in a solution, and then its length.
     solution_starts: Vec<usize>,
+    /// For each operator, whether it is a relay that this process only replicates. A sum over all
+    /// processes leaves those out, so that each relay counts once.
+    pub(crate) is_replica: Vec<bool>,
 }
 
 impl Layout {
@@ -22,6 +25,7 @@ impl Layout {
         Self {
             starts: running_sums(copies.subvector_of.iter().map(|&k| dimensions[k])),
             solution_starts: running_sums(dimensions.iter().copied()),
+            is_replica: vec![false; copies.operators()],
             copies,
         }
     }
@@ -59,6 +63,13 @@ impl Layout {
     #[inline(always)]
     pub fn is_resolvent(&self, operator: usize) -> bool {
         operator < self.copies.resolvents
+    }
+
+    /// Those of these operators that a problem lists, which are all but the relays.
+    #[inline]
+    pub fn without_relays(&self, operators: &[usize]) -> impl Iterator<Item = usize> {
+        let operators = operators.iter().copied();
+        operators.filter(|&operator| !self.copies.is_relay(operator))
     }
 
     /// The coordinates of a solution, which has each subvector once.
@@ -134,8 +145,18 @@ impl Layout {
 
     /// For each subvector, the weight of one resolvent's copy in the mean of them all.
     pub fn shares(&self) -> Vec<f64> {
+        self.shares_among(self.copies.resolvents)
+    }
+
+    /// The same in the mean of the problem's resolvents, without the relays. That mean is the solution.
+    pub fn shares_in_solution(&self) -> Vec<f64> {
+        self.shares_among(self.copies.listed)
+    }
+
+    /// The weight of a copy in the mean over so many resolvents, from the first.
+    fn shares_among(&self, resolvents: usize) -> Vec<f64> {
         let mut counts = vec![0.0; self.copies.subvectors];
-        for copy in self.copies.of_resolvents() {
+        for copy in (0..resolvents).flat_map(|i| self.copies.of(i)) {
             counts[self.copies.subvector_of[copy]] += 1.0;
         }
         counts.into_iter().map(f64::recip).collect()
