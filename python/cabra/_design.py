@@ -1,5 +1,6 @@
 """Designs from a spec."""
 
+import math
 from typing import Any
 
 from . import _native, _spec
@@ -20,8 +21,9 @@ class Design(Result):
         super().__init__(answer)
         self.parameters = parameters
         """They are proved valid as they stand."""
-        self.objectives: list[float] = [subvector["objective"] for subvector in self.report["subvectors"]]
-        """Each subvector's objective."""
+        reported = [subvector["objective"] for subvector in self.report["subvectors"]]
+        self.objectives: list[float] = [math.nan if value is None else value for value in reported]
+        """Each subvector's objective. It is NaN where a large design leaves it out."""
         self.contraction: float | None = self.report["contraction"]
         """With `minimize="contraction"`, the guaranteed factor, rounded up."""
         self.objective: float = self.contraction or sum(self.objectives)

@@ -90,6 +90,13 @@ def test_own_operators_have_the_iterates_of_progressive_hedging(metric):
         np.testing.assert_allclose(sweep.solution[0], x.mean(axis=0), atol=1e-13)
 
 
+def test_a_ring_too_large_for_an_objective_has_admms_schedule():
+    design = cabra.design(graph=nx.cycle_graph(5000), method="admm")
+    assert np.isnan(design.objective)
+    analysis = cabra.analyze(design.parameters, latency=0.5)
+    assert (analysis.sweep_time, analysis.traffic["messages"]) == (1.5, 2 * 5000)
+
+
 def cases():
     """Each name, with parameters and a problem for them."""
     six = cabra.Problem(2, quadratics([2] * 6))
