@@ -80,8 +80,16 @@ class Parameters:
     def with_steps(self, alpha: float | None, gamma: float | None) -> Parameters: ...
     def save(self, path: _Path, sparse: bool) -> None: ...
     def export(
-        self, path: _Path, format: str | None, factor: str, lifted: Sequence[int] | None, decimals: int, sparse: bool
+        self,
+        path: _Path,
+        format: str | None,
+        factor: str,
+        lifted: Sequence[int] | None,
+        decimals: int,
+        sparse: bool,
+        variables: Sequence[str],
     ) -> list[str]: ...
+    def settings(self, solver: str, variables: Sequence[str]) -> tuple[str, list[str]]: ...
     def plot(self, k: int, path: _Path) -> None: ...
 
 @final

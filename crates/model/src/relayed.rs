@@ -111,7 +111,7 @@ impl Relayed {
         let of_resolvents = listed.resolvents().iter().map(|a| a.uses.len());
         let of_relays = relays.iter().map(|(_, uses)| uses.len());
         limits::USES.check(of_resolvents.chain(of_relays).sum())?;
-        let prefix = free_prefix(&listed);
+        let prefix = free_prefix(flow::operator_names(&listed));
         let mut resolvents = listed.resolvents().to_vec();
         let mut pairs = vec![];
         for (at, (ends, uses)) in relays.into_iter().enumerate() {
@@ -172,15 +172,12 @@ fn shared_subvectors(structure: &Structure) -> Result<BTreeMap<(usize, usize), V
 }
 
 /// `R`, repeated until no operator's name is that and a number.
-fn free_prefix(structure: &Structure) -> String {
+pub fn free_prefix<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     let stem = |name: &str| {
         name.trim_end_matches(|c: char| c.is_ascii_digit())
             .to_owned()
     };
-    let taken: HashSet<String> = flow::operator_names(structure)
-        .into_iter()
-        .map(stem)
-        .collect();
+    let taken: HashSet<String> = names.into_iter().map(stem).collect();
     let mut prefix = "R".to_owned();
     while taken.contains(&prefix) {
         prefix.push('R');
