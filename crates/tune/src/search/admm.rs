@@ -7,12 +7,20 @@ use cabra_model::text::rounded;
 use cabra_model::{Penalties, Result, Structure};
 
 use super::contender::Contender;
+use super::grid::Thoroughness;
 use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
 use super::{plans, validation};
 
 /// The name of its row.
 pub const ADMM: &str = "ADMM";
+/// The sweeps often have a sharp minimum in the penalty, so the rival's is settled to 2%.
+const FOR_THE_PENALTY: Thoroughness = Thoroughness {
+    reach: 5,
+    resolution: 0.015,
+    cases: 3,
+    moves_relaxation: true,
+};
 /// A tuned ADMM is mentioned if it would be this many times faster than the result.
 const WORTH_A_NOTE: f64 = 1.1;
 
@@ -25,7 +33,12 @@ pub fn with_one_penalty(
     let Some(relayed) = relayed(structure) else {
         return Ok(None);
     };
-    plans::unit_weights(searcher, &Family::admm(relayed, Penalties::Shared)?).map(Some)
+    plans::unit_weights(
+        searcher,
+        &Family::admm(relayed, Penalties::Shared)?,
+        &FOR_THE_PENALTY,
+    )
+    .map(Some)
 }
 
 /// Adds that row for comparison, and a note if a tuned ADMM would beat the best candidate.

@@ -244,7 +244,10 @@ fn tune_all(
             } else {
                 "unit weights"
             };
-            ranking.offer_baseline(name, plans::unit_weights(searcher, &families[0])?);
+            ranking.offer_baseline(
+                name,
+                plans::unit_weights(searcher, &families[0], &steps::FOR_COMPARISON)?,
+            );
         }
         if searcher.pool.is_filled() {
             plans::search(searcher, families, ranking)?;

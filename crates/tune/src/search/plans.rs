@@ -7,10 +7,10 @@ use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::vectors::within;
 
 use super::contender::{Contender, rescaled};
+use super::grid::Thoroughness;
 use super::kinds::Kinds;
 use super::ranking::{Candidate, Ranking, cost};
 use super::searcher::Searcher;
-use super::steps::FOR_COMPARISON;
 use super::validation;
 use crate::clock::Part;
 use crate::options::Aim;
@@ -54,10 +54,14 @@ const ROUNDS: [Round; 3] = [
 ];
 
 /// One weight on every link of every subvector, at its best scale and gamma.
-pub fn unit_weights(searcher: &mut Searcher, family: &Family) -> Result<Candidate> {
+pub fn unit_weights(
+    searcher: &mut Searcher,
+    family: &Family,
+    how: &Thoroughness,
+) -> Result<Candidate> {
     let variables =
         starts::at_one_scale(family, family.topology.copies(), &searcher.pool.curvatures);
-    let (variables, _) = rescaled(searcher, family, &variables, &FOR_COMPARISON)?;
+    let (variables, _) = rescaled(searcher, family, &variables, how)?;
     let parameters = family.parameters(&variables)?;
     let (a, b) = family.links[0].rows;
     let weight = -parameters.subvector(0).sparse_w().at(a, b);
