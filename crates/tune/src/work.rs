@@ -19,6 +19,8 @@ const OF_A_RUN: f64 = OF_REFINING / 60.0;
 /// The work of trying one scale in a scan.
 pub const OF_A_POINT: f64 = OF_REFINING / 400.0;
 
+/// The work of trying one point after that scan, with runs that reach the tolerance.
+pub const OF_A_LATER_POINT: f64 = OF_REFINING / 60.0;
 /// The most work of measuring the curvatures for a metric that was not asked for.
 pub const OF_A_HYPOTHESIS: f64 = OF_REFINING / 10.0;
 /// A full metric is decomposed this many times in each step of a descent.

@@ -57,8 +57,18 @@ pub fn minimize(
         return Ok((start, f64::INFINITY));
     }
     let longest = searcher.longest_run(topology);
-    let work_of_a_scan = SCAN_SWEEPS as f64 * searcher.pool.work_of_a_sweep(topology);
-    let cases = within(work::OF_A_POINT / work_of_a_scan, [1.0, how.cases as f64]);
+    let work_of_a_sweep = searcher.pool.work_of_a_sweep(topology);
+    let cases = |most: usize| {
+        let work = if most > SCAN_SWEEPS {
+            work::OF_A_LATER_POINT
+        } else {
+            work::OF_A_POINT
+        };
+        within(
+            work / (most as f64 * work_of_a_sweep),
+            [1.0, how.cases as f64],
+        )
+    };
     let excess = |searcher: &Searcher, wiring: &Wiring| searcher.pool.excess_scale(wiring);
     let at_start = weights(start).map_or(0.0, |own| excess(searcher, &topology.wiring(&own)));
     let start = Point {
@@ -68,7 +78,9 @@ pub fn minimize(
     let mut sweeps_at = |point: Point, most: usize| {
         let wiring = weights(point).map(|own| topology.wiring(&own));
         match wiring.filter(|own| point == start || excess(searcher, own) == 0.0) {
-            Some(wiring) => (searcher.pool).fitted_sweeps(&wiring, cases, most, searcher.clock),
+            Some(wiring) => {
+                (searcher.pool).fitted_sweeps(&wiring, cases(most), most, searcher.clock)
+            }
             None => Ok(f64::INFINITY),
         }
     };
