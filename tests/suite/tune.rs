@@ -88,7 +88,7 @@ fn a_ring_of_eight_gets_a_sweep_of_two() {
     assert_eq!(analysis.schedule.iteration_time, 2.0);
     assert_eq!(tuning.trials[0].sweep_time, 2.0);
     let names: Vec<&str> = tuning.trials.iter().map(|trial| trial.name).collect();
-    assert_eq!(names, ["tuned", "unit weights", "default design"]);
+    assert_eq!(names, ["tuned", "unit weights", "default design", "ADMM"]);
 }
 
 #[test]

@@ -174,3 +174,13 @@ fn the_steps_of_given_parameters_with_relays_are_tuned() {
     assert!(tuning.trials[0].sweeps <= row(&tuning, "ADMM").unwrap().sweeps + 1.0);
     assert!(2 * sweeps(&tuning.parameters, problem()) < sweeps(&given, problem()));
 }
+
+#[test]
+fn a_metric_weighs_subvectors_that_share_a_penalty() {
+    let spec = format!("{PATH}subvectors: 2\nmethod: admm\nmetric: auto");
+    let [alike, unlike] = [1.0, 1e6].map(|unit| {
+        let problem = || parabolas(&[1], &[1.0, unit]);
+        sweeps(&tune(&spec, problem()).parameters, problem()) as f64
+    });
+    assert!(unlike <= 1.5 * alike, "{unlike} against {alike}");
+}

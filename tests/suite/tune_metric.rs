@@ -178,3 +178,29 @@ fn a_metric_cannot_be_chosen_without_a_sample() {
     let tuning = try_tune("resolvents: 3\nmetric: auto", vec![]).unwrap();
     assert_says(tuning.notes.join("\n"), &["no metric is chosen"]);
 }
+
+#[test]
+fn a_repeated_feature_leaves_the_metric_well_conditioned() {
+    let mut repeats = Matrix::identity(DIMENSION, DIMENSION);
+    repeats.set_column(1, &repeats.column(0).into_owned());
+    let parameters = tuned_regression("metric: full", &repeats).parameters;
+    let values = parameters
+        .structure()
+        .metric(0)
+        .unwrap()
+        .to_matrix()
+        .symmetric_eigenvalues();
+    assert!(values.max() / values.min() < 1e4);
+    assert!((4..8).all(|seed| sweeps(&parameters, regression(seed, &repeats)) < 60.0));
+}
+
+#[test]
+fn a_curvature_of_another_size_than_the_sample_is_refused() {
+    for metric in ["identity", "auto"] {
+        let mut problem = regression(1, &units(1.0));
+        problem.add_forward(Quadratic::new(units(1.0), vec![1.0]));
+        let spec = format!("{RING}forwards: [{{curvature: [2, 2]}}]\nmetric: {metric}");
+        let error = try_tune(&spec, vec![problem]).unwrap_err();
+        assert_says(error, &["`curvature`", "2 × 2", "4 coordinates"]);
+    }
+}

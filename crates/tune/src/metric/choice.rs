@@ -1,7 +1,7 @@
 //! The kinds of metric that a spec allows, and what simplicity is worth.
 
 use cabra_model::internal::{SpecExt, StructureExt};
-use cabra_model::{Error, Method, MetricChoice, Result, Spec, Structure, text};
+use cabra_model::{Error, Method, MetricChoice, Penalties, Result, Spec, Structure, text};
 
 use super::Metrics;
 use crate::samples::study::LARGEST_MODEL;
@@ -49,6 +49,9 @@ impl<'s> Choice<'s> {
         samples: &[Operators],
         notes: &mut Vec<String>,
     ) -> Result<Option<Self>> {
+        samples
+            .iter()
+            .try_for_each(|sample| check_curvatures(spec, sample))?;
         let choice = Self {
             spec,
             dimensions: samples
@@ -132,12 +135,20 @@ impl<'s> Choice<'s> {
         })
     }
 
+    /// Whether several subvectors share each penalty, so that only their metrics can weigh them
+    /// against each other.
+    pub fn sets_sizes(&self) -> bool {
+        let spec = self.spec;
+        let is_tied = spec.structure().network().is_some() || spec.penalties() == Penalties::Shared;
+        spec.goal().method == Some(Method::Admm) && is_tied && self.dimensions.len() > 1
+    }
+
     /// What `auto` may stand for, from the richest.
     pub fn levels(&self) -> &'static [Kind] {
         let is_auto = |k: usize| self.kind(k, Kind::Identity) == Some(Kind::Identity);
         let mut subvectors = (0..self.dimensions.len()).filter(|&k| is_auto(k));
         // The scale of a subvector with one coordinate is all that a metric could give it.
-        if !subvectors.any(|k| self.dimensions[k] > 1) {
+        if !subvectors.any(|k| self.dimensions[k] > 1 || self.sets_sizes()) {
             &[Kind::Identity]
         } else if self.spec.goal().method == Some(Method::Hedging) {
             // Its solvers take a rho for each variable, and no matrix.
@@ -159,4 +170,20 @@ impl<'s> Choice<'s> {
     pub fn apply(&self, structure: &Structure, metrics: Metrics) -> Result<Structure> {
         self.spec.in_metrics(structure, metrics)
     }
+}
+
+/// Refuses a curvature that does not have a row for each of its step's coordinates in a sample.
+fn check_curvatures(spec: &Spec, sample: &Operators) -> Result<()> {
+    for j in 0..spec.structure().forwards().len() {
+        let operator = sample.layout.copies.resolvents + j;
+        let order = spec.curvature(j).map(|own| own.matrix().nrows());
+        if let Some(order) = order.filter(|&order| order != sample.layout.span_of(operator).len()) {
+            let error = Error::input(format!(
+                "the spec's `curvature` of this step is {order} × {order}"
+            ))
+            .with_help("give it a row for each coordinate of the step's subvectors, end to end");
+            return Err(sample.blame(operator, error));
+        }
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@
 //! counts with its bound, since that sets its step.
 
 use cabra_model::internal::{MetricExt, SpecExt, StructureExt};
+use cabra_model::spectrum::{eigenpairs, recomposed, symmetric_dense};
 use cabra_model::vectors::geometric_mean;
 use cabra_model::{Matrix, Metric};
 use cabra_run::internal::Layout;
@@ -13,11 +14,11 @@ use cabra_run::internal::Layout;
 use super::Metrics;
 use super::choice::{Choice, Kind};
 
-/// The share of its own diagonal that is added to a mean curvature, so that it is definite.
-pub const LEAST_FLOOR: f64 = 1e-9;
-/// That share where some operator was left out. The curvature may then be zero along a direction
-/// that only a constraint holds.
-pub const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
+/// At a unit diagonal, an eigenvalue of the mean curvature below this is zero but for its error.
+const NULL: f64 = 1e-9;
+/// This share of its own diagonal is added to a mean curvature that leaves out some operator. It may
+/// be zero along a direction that only a constraint holds.
+const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
 
 /// The sum of some operators' curvatures, over one sample or more.
 #[derive(Clone)]
@@ -76,11 +77,7 @@ impl MeanCurvature {
 
     /// The least floor that suits it.
     pub fn floor(&self) -> f64 {
-        if self.is_partial {
-            FLOOR_BESIDE_CONSTRAINTS
-        } else {
-            LEAST_FLOOR
-        }
+        FLOOR_BESIDE_CONSTRAINTS * f64::from(self.is_partial)
     }
 
     /// The metrics of a level, each with `floor` times its diagonal added. A subvector without any
@@ -112,8 +109,7 @@ impl MeanCurvature {
                 )
             }
             Kind::Full => {
-                let mut matrix = sum.clone();
-                matrix.set_diagonal(&(diagonal * (1.0 + floor)));
+                let matrix = made_definite(sum, diagonal.as_slice(), floor)?;
                 let factor = Metric::symmetrized(&matrix).ok()?.factor()?;
                 let size = geometric_mean(factor.diagonal().iter().copied())?.powi(2);
                 (Metric::symmetrized(&(matrix / size)), size)
@@ -121,6 +117,21 @@ impl MeanCurvature {
         };
         Some((metric.ok()?, size / self.counts[k]))
     }
+}
+
+/// A curvature with this positive diagonal, and with `floor` times that added.
+///
+/// A direction that still has no curvature is one in which the solution is not unique. A tiny weight
+/// there would gain nothing, and would amplify rounding, so it gets a typical one.
+fn made_definite(curvature: &Matrix, diagonal: &[f64], floor: f64) -> Option<Matrix> {
+    let unit = |r: usize, c: usize| diagonal[r].sqrt() * diagonal[c].sqrt();
+    let mut correlations = curvature.map_with_location(|r, c, entry| entry / unit(r, c));
+    correlations.fill_diagonal(1.0 + floor);
+    let (values, vectors) = eigenpairs(&symmetric_dense(&correlations))?;
+    let lifted = values
+        .into_iter()
+        .map(|value| if value > NULL { value } else { 1.0 });
+    Some(recomposed(&vectors, lifted).map_with_location(|r, c, entry| entry * unit(r, c)))
 }
 
 /// The metrics of a level that change nothing.

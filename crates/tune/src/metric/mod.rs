@@ -1,7 +1,8 @@
 //! The choice of each subvector's metric.
 //!
 //! A metric's size is that of Z over again. So every metric that is chosen here has the determinant
-//! 1, and a subvector's scale means about the same in all of them.
+//! 1, and a subvector's scale means about the same in all of them. Only where a method ties the
+//! subvectors' scales together do the metrics carry their sizes too.
 //!
 //! | module | job |
 //! |---|---|

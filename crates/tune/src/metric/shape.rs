@@ -24,6 +24,8 @@ pub struct Shapes {
     start: Metrics,
     /// Those that move.
     open: Vec<Open>,
+    /// Whether their sizes move too. Otherwise each S has a trace of zero.
+    has_free_sizes: bool,
     /// The entries of each one's S, end to end. A diagonal S has only its diagonal.
     pub values: Vec<f64>,
 }
@@ -57,11 +59,15 @@ impl Shapes {
         let mut shapes = Self {
             start: structure.metrics().to_vec(),
             open: vec![],
+            has_free_sizes: choice.is_some_and(Choice::sets_sizes),
             values: vec![],
         };
         for (k, metric) in structure.metrics().iter().enumerate() {
             let is_open = choice.is_some_and(|choice| choice.kind(k, Kind::Full).is_some());
-            if let Some(metric) = metric.as_ref().filter(|own| is_open && own.dimension() > 1) {
+            if let Some(metric) = metric
+                .as_ref()
+                .filter(|own| is_open && (own.dimension() > 1 || shapes.has_free_sizes))
+            {
                 let open = Open {
                     subvector: k,
                     dimension: metric.dimension(),
@@ -124,10 +130,10 @@ impl Shapes {
     /// The shapes after a step that moves each value by up to some amount. A full S takes less of it, so
     /// that its eigenvalues move by about that amount.
     ///
-    /// Each S then loses its trace, is multiplied by `kept`, and has its eigenvalues held in range.
+    /// Each S then loses any trace that it may not have, is multiplied by `kept`, and has its eigenvalues held in range.
     pub fn after(&self, step: &[f64], kept: f64) -> Result<Self> {
         let pulled = |logs: &[f64]| -> Vec<f64> {
-            let centre = mean(logs);
+            let centre = if self.has_free_sizes { 0.0 } else { mean(logs) };
             let each = logs.iter().map(|s| kept * (s - centre));
             each.map(|s| s.clamp(-LARGEST_LOG, LARGEST_LOG)).collect()
         };

@@ -5,10 +5,12 @@
 //! tell the user what they would gain.
 
 use cabra_design::DesignOptions;
+use cabra_family::starts::mean_curvatures;
 use cabra_family::{Family, Variables};
-use cabra_model::internal::{ParametersExt, SpecExt, StructureExt};
+use cabra_model::internal::{Block, MetricExt, ParametersExt, SpecExt, StructureExt};
 use cabra_model::text::rounded;
-use cabra_model::{Parameters, Result};
+use cabra_model::vectors::geometric_mean;
+use cabra_model::{Metric, Parameters, Result};
 
 use super::contender::Contender;
 use super::entry::{designed, with_given_metrics};
@@ -39,15 +41,38 @@ impl<'c> Kinds<'c> {
     }
 
     /// The metrics that a level may start from.
-    fn starts(&self, level: Kind, is_nonsmooth: bool) -> Vec<Metrics> {
+    fn starts(&self, level: Kind, searcher: &Searcher) -> Result<Vec<Metrics>> {
         let with_floor = |floor: f64| self.mean.metrics(self.choice, level, floor);
         let mut starts = vec![with_floor(self.mean.floor())];
-        if is_nonsmooth || self.mean.is_partial {
+        if searcher.pool.is_nonsmooth || self.mean.is_partial {
             starts.push(with_floor(HIGH_FLOOR));
             starts.push(mean::identities(self.choice, level));
         }
         starts.dedup();
-        starts
+        if self.choice.sets_sizes() {
+            for metrics in &mut starts {
+                self.weigh_by_scales(metrics, searcher)?;
+            }
+        }
+        Ok(starts)
+    }
+
+    /// Multiplies each open metric by its subvector's scale, over the geometric mean of them all.
+    fn weigh_by_scales(&self, metrics: &mut Metrics, searcher: &Searcher) -> Result<()> {
+        let (structure, pool) = (self.choice.spec.structure(), &searcher.pool);
+        let scales = mean_curvatures(structure, &pool.layout().copies, &pool.curvatures);
+        let common = geometric_mean(scales.iter().copied()).unwrap_or(1.0);
+        for (k, metric) in metrics.iter_mut().enumerate() {
+            if metric.is_some() && self.choice.kind(k, Kind::Full).is_some() {
+                let block = Block {
+                    weight: scales[k] / common,
+                    metric: metric.take(),
+                    dimension: self.choice.dimensions[k],
+                };
+                *metric = Some(Metric::joined(&[block])?);
+            }
+        }
+        Ok(())
     }
 
     /// A family in each start of a level, with plain weights or else with these.
@@ -59,7 +84,7 @@ impl<'c> Kinds<'c> {
         level: Kind,
     ) -> Result<Vec<Contender>> {
         let mut contenders = vec![];
-        for metrics in self.starts(level, searcher.pool.is_nonsmooth) {
+        for metrics in self.starts(level, searcher)? {
             // A metric that is too near to singular is no start.
             let Ok(structure) = self.choice.apply(family.structure(), metrics) else {
                 continue;
@@ -164,7 +189,7 @@ impl<'c> Kinds<'c> {
         let mut how = DesignOptions::default();
         how.observer = searcher.clock.observer();
         for &level in self.choice.levels() {
-            for metrics in self.starts(level, searcher.pool.is_nonsmooth) {
+            for metrics in self.starts(level, searcher)? {
                 let in_metrics = if is_tied {
                     let spec = with_given_metrics(spec, &metrics);
                     spec.and_then(|spec| Ok(designed(&spec, &how)?.parameters))

@@ -102,6 +102,11 @@ pub fn run(
     let pool = (study.all(operators)).and_then(|studied| Pool::new(studied, &mut study));
     let searched = pool.and_then(|pool| {
         ranking.held_out = pool.held_out_samples;
+        if !pool.is_filled() && choice.as_ref().is_some_and(|own| !own.is_hypothetical) {
+            let note =
+                "no metric is chosen, since that needs the operators' models; allow more calls";
+            ranking.notes.push(note.into());
+        }
         let mut searcher = Searcher {
             pool,
             fixed_gamma: fixed_gamma(spec),

@@ -280,7 +280,9 @@ pub fn too_steep(actual: f64, beta: f64) -> Error {
         text::number(actual),
         text::number(beta)
     ))
-    .with_help("lower its `beta` to 1/L, for the largest L of any problem to be solved")
+    .with_help(
+        "lower its `beta` to 1/L, or raise its `curvature`, for the steepest problem to be solved",
+    )
 }
 
 /// Each subvector's dimension, if the problem has the structure's operators.
