@@ -28,10 +28,10 @@ fn every_way_to_write_a_table_gives_the_same_proved_parameters() {
 }
 
 #[test]
-fn numbered_links_are_no_matrix_and_a_labelled_matrix_is_no_table() {
+fn a_square_of_numbers_is_a_table_only_under_the_header_of_one() {
     let folder = Folder::new();
     let read = |text: &str| cabra::read_parameters(folder.write("t.csv", text)).unwrap();
-    let triangle = read("2,3,1\n1,2,5\n1,3,2\n");
+    let triangle = read("source,target,rho\n2,3,1\n1,2,5\n1,3,2\n");
     assert_eq!(triangle.structure().resolvents()[0].name, "1");
     assert_eq!(first(&triangle).z()[(0, 0)], 7.0);
     assert_eq!(
@@ -46,6 +46,18 @@ fn numbered_links_are_no_matrix_and_a_labelled_matrix_is_no_table() {
     );
     let z = matrix(2, &[1.0, -1.0, -1.0, 1.0]);
     assert_eq!(first(&read("loss,penalty\n1,-1\n-1,1\n")).z(), &z);
+
+    let z = matrix(2, &[1.0, 2.0, 3.0, 4.0]);
+    for text in ["1,2\n3,4", "a,1,2\nb,3,4", "loss,penalty\n1,2\n3,4"] {
+        assert_eq!(first(&read(text)).z(), &z, "{text}");
+    }
+    let z = matrix(3, &[2.0, 3.0, 1.0, 1.0, 2.0, 5.0, 1.0, 3.0, 2.0]);
+    for header in ["a,b,c\n", ""] {
+        let text = format!("{header}2,3,1\n1,2,5\n1,3,2\n");
+        assert_eq!(first(&read(&text)).z(), &z, "{text}");
+    }
+    let told = folder.cabra(1, "verify t.csv");
+    assert_says(told.err, &["as the matrix Z", "`source,target,rho`"]);
 }
 
 #[test]
@@ -57,7 +69,7 @@ fn a_table_gets_a_rate_and_a_schedule() {
         .cabra(0, "analyze t.csv --mu 1 --lipschitz 1 --json")
         .json();
     assert_near(report["contraction"].as_f64().unwrap(), 0.5, 1e-4);
-    assert_eq!(report["schedule"]["iteration_time"].as_f64(), Some(4.0));
+    assert_eq!(report["schedule"]["sweep_time"].as_f64(), Some(4.0));
 }
 
 #[test]
@@ -101,7 +113,7 @@ fn an_admm_export_reads_back_with_the_same_iterates() {
         let folder = Folder::new();
         folder.design("p.json", &format!("method: admm\n{keys}"));
         let solution = |words: &str| -> Vec<f64> {
-            let run = folder.cabra(0, &format!("run {words} --iterations 7 --tol 0 --json"));
+            let run = folder.cabra(0, &format!("run {words} --sweeps 7 --tol 0 --json"));
             let parts: Vec<Vec<f64>> =
                 serde_json::from_value(run.json()["solution"].take()).unwrap();
             parts.concat()

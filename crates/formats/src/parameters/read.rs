@@ -12,7 +12,6 @@ use crate::document::{self, Source, Value, each};
 use crate::literal::{CountOr, Name, Number, Reference};
 use crate::number::{Domain, whole};
 use crate::operators::{Defaults, ForwardEntry, Operators, ResolventEntry, name_or_default};
-use crate::penalties::may_be_misread;
 use crate::reader::{Reader, folder_of};
 use crate::spec::is_spec;
 
@@ -40,9 +39,8 @@ impl Reader {
         let earlier_notes = self.notes.len();
         let file = self.parameters_file(bytes.clone(), path);
         let read = file.and_then(|file| self.build(file, folder_of(path)));
-        if read
-            .as_ref()
-            .is_ok_and(|parameters| !may_be_misread(parameters))
+        if let Ok(parameters) = &read
+            && !self.is_square_table(parameters, &bytes, path)
         {
             return read;
         }

@@ -64,8 +64,15 @@ pub fn implied_order<'a>(mentions: impl IntoIterator<Item = &'a String>) -> Vec<
     names
 }
 
+fn text_of(bytes: &[u8]) -> Option<String> {
+    if is_binary(bytes) {
+        return None;
+    }
+    Some(encoding::decode(bytes.to_vec()).ok()?.text)
+}
+
 /// Whether what was read as Z is plainly none. Three links of three cells each make a square too.
-pub fn may_be_misread(parameters: &Parameters) -> bool {
+fn is_implausible_z(parameters: &Parameters) -> bool {
     parameters.matrices().len() == 1 && {
         let z = parameters.subvector(0).sparse_z();
         let mut entries = z.entries();
@@ -76,16 +83,37 @@ pub fn may_be_misread(parameters: &Parameters) -> bool {
 }
 
 impl Reader {
+    /// Whether a file that reads as these parameters is a table of penalties instead.
+    ///
+    /// A square of numbers is Z, however invalid, unless its header names the columns of such a
+    /// table. One that lacks only that header gets a note.
+    pub(crate) fn is_square_table(&mut self, read: &Parameters, bytes: &[u8], path: &Path) -> bool {
+        if !is_implausible_z(read) || !is_array_file(bytes, path) {
+            return false;
+        }
+        let Some(contents) = text_of(bytes) else {
+            return false;
+        };
+        if text::names_ends_and_rho(&contents) {
+            return true;
+        }
+        if matches!(text::sheet(&contents), Some(Ok(_))) {
+            self.notes.push(format!(
+                "read {} as the matrix Z; a square table of penalties needs the header \
+                 `source,target,rho` or `operator,rho`",
+                path.display()
+            ));
+        }
+        false
+    }
+
     /// The parameters of a file that holds penalties. `None` is for any other file.
     pub(crate) fn penalties_bytes(
         &mut self,
         bytes: &[u8],
         path: &Path,
     ) -> Option<Result<Parameters>> {
-        if is_binary(bytes) {
-            return None;
-        }
-        let contents = encoding::decode(bytes.to_vec()).ok()?.text;
+        let contents = text_of(bytes)?;
         if !is_array_file(bytes, path) {
             return self.penalties_document(Source::Text(&contents), folder_of(path));
         }

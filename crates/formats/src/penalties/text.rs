@@ -45,6 +45,20 @@ pub fn sheet(text: &str) -> Option<Result<Sheet>> {
     }))
 }
 
+/// Whether a line, which may be a comment, names the penalties and a link's ends or an operator.
+pub fn names_ends_and_rho(text: &str) -> bool {
+    text.lines().map(names_in).any(|names| {
+        let has = |name: &str| names.iter().any(|own| own == name);
+        has("rho") && (has("operator") || named_columns(&names).0.is_some())
+    })
+}
+
+/// The keys of a line's words, whatever parts them.
+fn names_in(line: &str) -> Vec<String> {
+    let words = line.split([',', ';', '\t', ' ']).map(key);
+    words.filter(|word| !word.is_empty()).collect()
+}
+
 fn keys(names: &[String]) -> Vec<String> {
     names.iter().map(|name| key(name)).collect()
 }
@@ -86,10 +100,6 @@ fn header_of_bare_rows(text: &str, rows: &[table::Row]) -> Option<Vec<String>> {
         .lines()
         .take(rows[0].line - 1)
         .filter(|line| is_comment(line));
-    let names_in = |line: &str| -> Vec<String> {
-        let words = line.split([',', ';', '\t', ' ']).map(key);
-        words.filter(|word| !word.is_empty()).collect()
-    };
     let is_header =
         |names: &Vec<String>| names.len() == width && names[1..].contains(&"rho".into());
     // A faulty Z has negative or fractional numbers where a table has its nodes.
