@@ -1,4 +1,4 @@
-# A closed form in place of the SDP, with times and latencies for `cabra analyze`: an iteration takes 7.
+# A closed form in place of the SDP, with times and latencies for `cabra analyze`: a sweep takes 7.
 method: malitsky-tam
 resolvents: [{time: 1}, {time: 2}, {time: 3}]
 graph:

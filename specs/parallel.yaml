@@ -1,5 +1,5 @@
 # The CABRA paper's parallel example, for four processors. The resolvents of a block run side by side.
-# `cabra analyze` shows that an iteration takes 2 time units, though there are eight operators.
+# `cabra analyze` shows that a sweep takes 2 time units, though there are eight operators.
 resolvents: 6
 blocks: [2, 2, 2]
 forwards:

@@ -28,7 +28,7 @@ class Analysis(Result):
         """The supremum of the gammas that are proven for all monotone operators."""
         self.contraction: float | None = self.report.get("contraction")
         """The worst-case factor, if any of the operators' constants are known."""
-        self.sweep_time: float = self.report["schedule"]["iteration_time"]
+        self.sweep_time: float = self.report["schedule"]["sweep_time"]
         """The modelled time of a sweep in the steady state."""
         self.schedule: Document = self.report["schedule"]
         self.traffic: Document = self.report["traffic"]

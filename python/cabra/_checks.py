@@ -27,11 +27,17 @@ class Report(Result):
         self.rescaling: Document | None = self.report["rescaling"]
         """The factors on Z and W that make the set valid with the same iterates, if it needs only those."""
 
+    @property
+    def converges(self) -> bool:
+        """Whether the iteration is proven to converge, as it is for a valid set and may be at another scale."""
+        # A report that was pickled without the field has only `valid` to go by.
+        return bool(self.report.get("converges", self.valid))
+
     def __bool__(self) -> bool:
         return self.valid
 
     def __repr__(self) -> str:
-        return f"<cabra.Report: valid={self.valid}, failed={self.failed}>"
+        return f"<cabra.Report: valid={self.valid}, converges={self.converges}, failed={self.failed}>"
 
 
 class Repair(Result):

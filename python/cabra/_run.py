@@ -21,27 +21,61 @@ from ._work import Line, watch
 SWEEPS_BETWEEN_LINES = 100
 
 
+class _Default(int):
+    """A default, which can be told from the same number given by a caller."""
+
+
+DEFAULT_SWEEPS: int = _Default(100_000)
+
+
 @dataclass(frozen=True)
 class Sweep:
     """What a callback sees after each sweep."""
 
     iteration: int
-    """The sweeps made so far."""
+    """Another name for `sweeps`."""
     residual: float
     solution: list[Array]
     """For each subvector, the mean of its copies."""
 
+    @property
+    def sweeps(self) -> int:
+        """The sweeps made so far."""
+        return self.iteration
+
+
+class Ended:
+    """How a run ended, in one process or in several."""
+
+    status: str
+    iterations: int
+
+    @property
+    def sweeps(self) -> int:
+        """The sweeps made."""
+        return self.iterations
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def stopped(self) -> bool:
+        """Whether it made every allowed sweep, and neither converged nor diverged."""
+        return self.status == "exhausted"
+
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Ended):
     """A finished run.
 
     `status` says why it ended. `solution[k]` is subvector k's estimate, and `history` has the residual of each sweep.
     """
 
     status: str
-    """`converged`, `diverged`, `exhausted` if it made every allowed sweep, or `cancelled` by its callback."""
+    """`converged`, `diverged`, `exhausted` if it `stopped`, or `cancelled` by its callback."""
     iterations: int
+    """Another name for `sweeps`."""
     residual: float
     """How far the copies are from agreeing, and the operators' values from summing to zero, relatively."""
     alpha: float
@@ -59,19 +93,16 @@ class Run:
     calls: int = field(repr=False, default=0)
     """The most calls of any one operator. One that cannot take the metric is called several times in a sweep."""
 
-    @property
-    def converged(self) -> bool:
-        return self.status == "converged"
-
     def plot(self, path: FilePath | None = None) -> Plot:
         """The residual, by sweep."""
         return plot_runs({"residual": self}, path)
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape('cabra.Run')}</p>{table([{key: getattr(self, key) for key in SHOWN}])}"
+        row = {"status": "stopped" if self.stopped else self.status} | {key: getattr(self, key) for key in SHOWN}
+        return f"<p>{html.escape('cabra.Run')}</p>{table([row])}"
 
 
-SHOWN = ("status", "iterations", "residual", "alpha", "gamma")
+SHOWN = ("sweeps", "residual", "alpha", "gamma")
 
 
 def plot_runs(runs: Mapping[str, Run], path: FilePath | None = None) -> Plot:
@@ -92,7 +123,7 @@ def run(
     alpha: float | None = None,
     gamma: float | None = None,
     tol: float = 1e-8,
-    iterations: int = 100_000,
+    sweeps: int = DEFAULT_SWEEPS,
     start: Run | Sequence[ArrayLike] | Array | None = None,
     callback: Callable[[Sweep], object] | None = None,
     form: str = "expanded",
@@ -100,12 +131,13 @@ def run(
     dimension: int = 3,
     seed: int = 1,
     progress: bool = False,
+    iterations: int = DEFAULT_SWEEPS,
 ) -> Run:
-    """Runs CABRA until the residual is `tol`, or for `iterations` sweeps. The steps default to the stored ones.
+    """Runs CABRA until the residual is `tol`, or for so many `sweeps`. The steps default to the stored ones.
 
     Without a problem it runs on seeded quadratics of this `dimension`. Invalid parameters need `force`. `callback` is
     called with a `Sweep` after each one, and stops the run by returning True. A run that ends short of a positive
-    `tol` gives a warning.
+    `tol` gives a warning. `iterations` is another name for `sweeps`.
 
     `form` is how the iteration is computed: `expanded` updates its state with W, `reduced` with a factor of W,
     and `decentralized` passes messages along the links and counts them. All three have the same iterates.
@@ -121,7 +153,7 @@ def run(
     """
     native = as_parameters(parameters)._inner
     own = None if problem is None else to_native(problem)
-    asked = settings(alpha, gamma, tol, iterations) | warm_start(start)
+    asked = settings(alpha, gamma, tol, most_sweeps(sweeps, iterations)) | warm_start(start)
     asked |= {
         "form": form,
         "force": bool(force),
@@ -135,10 +167,10 @@ def run(
     watcher = _native.Watch()
     line = Line(progress)
 
-    def after_sweep(iteration: int, residual: float, solution: list[Array]) -> bool:
-        if iteration % SWEEPS_BETWEEN_LINES == 0:
+    def after_sweep(sweep: int, residual: float, solution: list[Array]) -> bool:
+        if sweep % SWEEPS_BETWEEN_LINES == 0:
             line.show(watcher.describe())
-        answer = callback(Sweep(iteration, residual, solution)) if callback is not None else None
+        answer = callback(Sweep(sweep, residual, solution)) if callback is not None else None
         # A callback may end with a call that returns something, such as `file.write`, and that must stop nothing.
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
@@ -150,13 +182,23 @@ def run(
     return finished(fields, tol)
 
 
-def settings(alpha: float | None, gamma: float | None, tol: float, iterations: int) -> Document:
+def most_sweeps(sweeps: int, iterations: int) -> int:
+    """The limit on a run's sweeps, under either of its names."""
+    named = {"`sweeps`": sweeps, "`iterations`": iterations}
+    given = {whole_number(value, name) for name, value in named.items() if value is not DEFAULT_SWEEPS}
+    if len(given) > 1:
+        message = f"`sweeps` is {sweeps}, but `iterations` is {iterations}"
+        raise InputError(message, help="they are one setting: give only `sweeps`")
+    return given.pop() if given else int(DEFAULT_SWEEPS)
+
+
+def settings(alpha: float | None, gamma: float | None, tol: float, sweeps: int) -> Document:
     """What the library needs for a cold start in the expanded form."""
     return {
         "alpha": optional_number(alpha, "`alpha`"),
         "gamma": optional_number(gamma, "`gamma`"),
         "tol": optional_number(tol, "`tol`") or 0.0,
-        "iterations": whole_number(iterations, "`iterations`"),
+        "sweeps": sweeps,
         "form": "expanded",
         "force": False,
         "dimension": 1,
@@ -189,10 +231,10 @@ def _vectors(parts: Iterable[ArrayLike]) -> list[Array]:
 def finished(fields: Document, tol: float) -> Run:
     """The run that the library's fields describe, after its notes are given."""
     warn(fields.pop("warnings"))
-    sweeps = fields["iterations"]
-    if fields["status"] == "diverged":
-        warn([f"the run diverged in sweep {sweeps}"])
-    elif fields["status"] == "exhausted" and tol:
-        warn([f"the run has not converged: after {sweeps} sweeps its residual is {fields['residual']:.2g}"])
     fields["scalars_sent"] = {(a, b): count for a, b, count in fields["scalars_sent"]}
-    return Run(**fields)
+    ended = Run(**fields)
+    if ended.status == "diverged":
+        warn([f"the run diverged in sweep {ended.sweeps}"])
+    elif ended.stopped and tol:
+        warn([f"the run has not converged: after {ended.sweeps} sweeps its residual is {ended.residual:.2g}"])
+    return ended

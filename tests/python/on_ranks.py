@@ -54,7 +54,8 @@ expected = cabra.run(parameters, whole)
 assert found.converged and (found.iterations, found.calls) == (expected.iterations, expected.calls)
 
 # A warm start has the iterates of one in a single process, and a run that is cut short has its notes.
-early = cabra.mpi.run(parameters, problem, tol=0, iterations=5)
+early = cabra.mpi.run(parameters, problem, tol=0, sweeps=5)
+assert early.stopped and early.sweeps == 5
 warm = cabra.mpi.run(parameters, problem, tol=0, iterations=2, start=early)
 expected = cabra.run(parameters, whole, tol=0, iterations=2, start=cabra.run(parameters, whole, tol=0, iterations=5))
 np.testing.assert_allclose(np.hstack(warm.solution), np.hstack(expected.solution), atol=1e-12)

@@ -23,6 +23,7 @@ mod manual;
 mod metric_files;
 mod metric_operators;
 mod metric_runs;
+mod names;
 mod observer;
 mod optima;
 mod order;

@@ -25,7 +25,7 @@ fn the_tutorial_prints_what_it_shows_and_finds_the_line() {
         .json();
     let slope = run["solution"][0][1].as_f64().unwrap();
     assert_near(slope, 869.11 / 2582.71, 1e-6);
-    assert!(run["iterations"].as_u64().unwrap() < 50);
+    assert!(run["sweeps"].as_u64().unwrap() < 50);
 }
 
 /// Follows a page, and gives the number of its commands. A YAML block that opens with a comment is

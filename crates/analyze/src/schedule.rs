@@ -1,8 +1,8 @@
 //! When each operator can run, if each starts as soon as its inputs have arrived.
 //!
-//! An operator waits for this iteration's values through L, K and Q, for the last iteration's
-//! through W, and for its own last evaluation. In the steady state an iteration then takes the
-//! largest ratio, over the cycles of those waits, of a cycle's time to the iterations that it
+//! An operator waits for this sweep's values through L, K and Q, for the last sweep's
+//! through W, and for its own last evaluation. In the steady state a sweep then takes the
+//! largest ratio, over the cycles of those waits, of a cycle's time to the sweeps that it
 //! spans.
 //!
 //! A relay takes no time, and is computed where [`Hosts`] says. So on a link it adds no latency of its own.
@@ -30,20 +30,20 @@ struct Wait {
     to: usize,
     /// The time from the start of the one to the earliest start of the other.
     delay: f64,
-    /// Whether the value is needed only in the iteration after the one that computes it.
-    is_for_next_iteration: bool,
+    /// Whether the value is needed only in the sweep after the one that computes it.
+    is_for_next_sweep: bool,
 }
 
 /// The timing of the iteration. Operators are numbered resolvents first, then forward steps, and then
 /// the replicas of relays.
 pub struct Schedule {
-    /// The steady-state time of one iteration.
+    /// The steady-state time of one sweep.
     pub period: f64,
     /// The operators on a cycle that sets the period, without the relays.
     pub critical: Vec<usize>,
-    /// How many iterations that cycle spans.
+    /// How many sweeps that cycle spans.
     pub spans: usize,
-    /// Groups that may run in parallel within an iteration, each after those before it. Relays are
+    /// Groups that may run in parallel within a sweep, each after those before it. Relays are
     /// in none.
     pub stages: Vec<Vec<usize>>,
     /// Each operator's time.
@@ -58,7 +58,7 @@ impl Schedule {
         Self::with_calls(parameters, latency, &[])
     }
 
-    /// As `new`, for operators that are called so many times in each iteration, or else once.
+    /// As `new`, for operators that are called so many times in each sweep, or else once.
     pub fn with_calls(parameters: &Parameters, latency: f64, calls: &[f64]) -> Self {
         let structure = parameters.structure();
         let messages = flow::messages(parameters);
@@ -162,7 +162,7 @@ impl Schedule {
                     continue;
                 }
                 let mut earliest = start[wait.from] + wait.delay;
-                if wait.is_for_next_iteration {
+                if wait.is_for_next_sweep {
                     earliest -= period;
                 }
                 let renews = is_outdated[wait.to] && is_cause(wait, &causes);
@@ -203,18 +203,18 @@ impl Schedule {
         }
     }
 
-    /// Each operator's start in each of the first iterations.
-    pub fn starts(&self, iterations: usize) -> Vec<Vec<f64>> {
+    /// Each operator's start in each of the first sweeps.
+    pub fn starts(&self, sweeps: usize) -> Vec<Vec<f64>> {
         let mut all: Vec<Vec<f64>> = vec![];
-        for _ in 0..iterations {
+        for _ in 0..sweeps {
             let mut start = vec![0.0f64; self.times.len()];
             for wait in &self.waits {
-                let sender_start = if !wait.is_for_next_iteration {
+                let sender_start = if !wait.is_for_next_sweep {
                     start[wait.from]
                 } else if let Some(last) = all.last() {
                     last[wait.from]
                 } else {
-                    // The first iteration has no earlier one to wait for.
+                    // The first sweep has no earlier one to wait for.
                     continue;
                 };
                 start[wait.to] = start[wait.to].max(sender_start + wait.delay);
@@ -273,15 +273,12 @@ fn is_cause(wait: &Wait, causes: &[Option<&Wait>]) -> bool {
     causes[wait.to].is_some_and(|cause| cause.from == wait.from)
 }
 
-/// The iterations that a cycle spans.
+/// The sweeps that a cycle spans.
 fn spans(cycle: &[&Wait]) -> usize {
-    cycle
-        .iter()
-        .filter(|wait| wait.is_for_next_iteration)
-        .count()
+    cycle.iter().filter(|wait| wait.is_for_next_sweep).count()
 }
 
-/// The time that a cycle needs for each iteration.
+/// The time that a cycle needs for each sweep.
 fn ratio(cycle: &[&Wait]) -> f64 {
     cycle.iter().map(|wait| wait.delay).sum::<f64>() / spans(cycle) as f64
 }
@@ -315,10 +312,10 @@ fn waits(
             from,
             to,
             delay: times[from] + travel,
-            is_for_next_iteration: true,
+            is_for_next_sweep: true,
         });
-        // A pair is urgent if any of its messages is needed within the same iteration.
-        wait.is_for_next_iteration &= !is_urgent;
+        // A pair is urgent if any of its messages is needed within the same sweep.
+        wait.is_for_next_sweep &= !is_urgent;
     };
     for operator in 0..times.len() {
         add(operator, operator, 0.0, false);
@@ -349,11 +346,11 @@ fn travel_time(structure: &Structure, a: usize, b: usize, default: f64) -> f64 {
     }
 }
 
-/// Groups the operators by the longest chain of others that leads to each within one iteration. Relays
+/// Groups the operators by the longest chain of others that leads to each within one sweep. Relays
 /// do not count. The waits, among so many operators and replicas, must be in the order of evaluation.
 fn stages(waits: &[Wait], count: usize, is_relay: impl Fn(usize) -> bool) -> Vec<Vec<usize>> {
     let mut depth = vec![0; count];
-    for wait in waits.iter().filter(|wait| !wait.is_for_next_iteration) {
+    for wait in waits.iter().filter(|wait| !wait.is_for_next_sweep) {
         let after_sender = depth[wait.from] + usize::from(!is_relay(wait.from));
         depth[wait.to] = depth[wait.to].max(after_sender);
     }

@@ -1,11 +1,11 @@
-//! The messages of one iteration. A message is one subvector on its way from one node to another.
+//! The messages of one sweep. A message is one subvector on its way from one node to another.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use cabra_model::Parameters;
 use cabra_model::flow::{self, Hosts};
 
-/// Messages in one iteration.
+/// Messages in one sweep.
 #[derive(Clone, Debug)]
 pub struct Traffic {
     /// All of them.

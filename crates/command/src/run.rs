@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use cabra::{
-    Comparison, Ending, ErrorKind, Form, Parameters, Reader, Result, RunOptions, TestProblem,
+    Comparison, Ending, Error, ErrorKind, Form, Parameters, Reader, Result, RunOptions, TestProblem,
 };
 
 use crate::console::{self, Answer};
@@ -31,9 +31,12 @@ pub struct Args {
     /// The form of the algorithm; decentralized counts the scalars sent on each link
     #[arg(long, value_enum, default_value = "expanded")]
     form: FormName,
-    /// The most sweeps
-    #[arg(long, value_name = "N", default_value_t = RunOptions::default().iterations)]
-    iterations: usize,
+    /// The most sweeps [default: 100000]
+    #[arg(long, value_name = "N")]
+    sweeps: Option<usize>,
+    /// Another name for --sweeps
+    #[arg(long, value_name = "N", hide = true)]
+    iterations: Option<usize>,
     /// Stop at this residual; 0 makes every sweep
     #[arg(long, value_name = "T", default_value = "1e-8", value_parser = flags::non_negative)]
     tol: f64,
@@ -65,6 +68,19 @@ pub struct Args {
     /// Print the result as JSON, with the solution
     #[arg(long)]
     json: bool,
+}
+
+impl Args {
+    /// The most sweeps, under either name of the flag.
+    fn sweeps(&self) -> Result<Option<usize>> {
+        match (self.sweeps, self.iterations) {
+            (Some(sweeps), Some(iterations)) if sweeps != iterations => {
+                let message = format!("--sweeps is {sweeps}, but --iterations is {iterations}");
+                Err(Error::input(message).with_help("they are one setting: give only --sweeps"))
+            }
+            (sweeps, iterations) => Ok(sweeps.or(iterations)),
+        }
+    }
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -116,7 +132,9 @@ fn compare(sets: &[(&str, &Parameters)], problem: &TestProblem, args: &Args) -> 
     };
     options.alpha = args.alpha;
     options.gamma = args.gamma;
-    options.iterations = args.iterations;
+    if let Some(sweeps) = args.sweeps()? {
+        options.set_sweeps(sweeps);
+    }
     options.tolerance = args.tol;
     options.history = args.history.is_some() || args.plot.is_some();
     options.force = args.force;
@@ -154,17 +172,17 @@ fn judge(comparison: &Comparison, args: &Args) -> Answer {
                 "diverged",
                 "leave out --alpha and --gamma, and check each beta".to_owned(),
             ),
-            Ending::Exhausted if args.tol > 0.0 => (
+            Ending::Stopped if args.tol > 0.0 => (
                 "had not reached --tol",
                 format!(
-                    "raise --iterations, find faster steps with `{}`, and check that the problem \
+                    "raise --sweeps, find faster steps with `{}`, and check that the problem \
                      has a solution",
                     tune_command(name, args)
                 ),
             ),
             _ => continue,
         };
-        let sweeps = entrant.run.iterations;
+        let sweeps = entrant.run.sweeps();
         console::tell(
             "error",
             &format!("{name} {what} after {sweeps} sweeps\n  help: {mend}"),

@@ -45,7 +45,7 @@ pub struct Design {
     /// What was chosen or skipped on the user's behalf.
     pub notes: Vec<String>,
     /// With `minimize: contraction`, the factor by which a sweep with the stored steps shrinks the
-    /// distance to the solution, at worst. It is rounded up.
+    /// distance of the state from a fixed point, at worst. It is rounded up.
     pub contraction: Option<f64>,
 }
 

@@ -52,7 +52,7 @@ pub struct Analysis {
     pub subvectors: Vec<Spectra>,
     /// When the operators can run.
     pub schedule: Schedule,
-    /// The messages of one iteration.
+    /// The messages of one sweep.
     pub traffic: Traffic,
     /// The worst-case contraction, if the operators' constants were given.
     pub contraction: Option<Contraction>,
@@ -93,11 +93,11 @@ pub struct Spectra {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Schedule {
-    /// The steady-state time of one iteration.
+    /// The field behind [`sweep_time`](Self::sweep_time).
     pub iteration_time: f64,
-    /// The operators on a cycle of waits that sets that time. Relays are left out.
+    /// The operators on a cycle of waits that sets the time of a sweep. Relays are left out.
     pub critical_cycle: Vec<String>,
-    /// How many iterations that cycle spans.
+    /// The field behind [`cycle_sweeps`](Self::cycle_sweeps).
     pub cycle_iterations: usize,
     /// Groups of operators that may run in parallel, each after those before it. Relays are in none.
     pub stages: Vec<Vec<String>>,
@@ -105,7 +105,19 @@ pub struct Schedule {
     pub(crate) operators: Vec<TimedOperator>,
 }
 
-/// The first iterations of one operator.
+impl Schedule {
+    /// The steady-state time of one sweep.
+    pub fn sweep_time(&self) -> f64 {
+        self.iteration_time
+    }
+
+    /// How many sweeps the critical cycle spans.
+    pub fn cycle_sweeps(&self) -> usize {
+        self.cycle_iterations
+    }
+}
+
+/// The first sweeps of one operator.
 #[derive(Clone, Debug)]
 pub(crate) struct TimedOperator {
     pub name: String,
@@ -116,10 +128,10 @@ pub(crate) struct TimedOperator {
     pub is_critical: bool,
 }
 
-/// The iterations that a Gantt chart shows.
-pub(crate) const TIMED_ITERATIONS: usize = 5;
+/// The sweeps that a Gantt chart shows.
+pub(crate) const TIMED_SWEEPS: usize = 5;
 
-/// The messages of one iteration. A message is one subvector sent from one node to another.
+/// The messages of one sweep. A message is one subvector sent from one node to another.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Traffic {
@@ -185,7 +197,7 @@ pub fn analyze(parameters: &Parameters, options: &AnalyzeOptions) -> Result<Anal
     };
     if (0..parameters.matrices().len()).any(|k| parameters.is_large(k)) {
         notes.push(
-            "the set is large, so only the extreme eigenvalues that an iteration found are given, \
+            "the set is large, so only the extreme eigenvalues that Lanczos's method found are given, \
              and the limit on gamma is a lower bound"
                 .into(),
         );
@@ -339,12 +351,12 @@ fn schedule(parameters: &Parameters, latency: f64) -> Schedule {
     let nodes: Vec<&Option<String>> = of_resolvents.chain(of_forwards).collect();
     let label_of = |node| structure.network()?.label(structure.site(node)?);
     let named = |operators: &Vec<usize>| operators.iter().map(|&at| names[at].to_owned()).collect();
-    let starts = found.starts(TIMED_ITERATIONS);
+    let starts = found.starts(TIMED_SWEEPS);
     let timed = |at: usize| TimedOperator {
         name: names[at].to_owned(),
         node: (label_of(nodes[at]).or(nodes[at].as_deref())).map(str::to_owned),
         time: found.times[at],
-        starts: starts.iter().map(|iteration| iteration[at]).collect(),
+        starts: starts.iter().map(|sweep| sweep[at]).collect(),
         is_critical: false,
     };
     let mut operators: Vec<TimedOperator> = (0..names.len()).map(timed).collect();

@@ -27,7 +27,7 @@ pub struct Settings {
     alpha: Option<f64>,
     gamma: Option<f64>,
     tol: f64,
-    iterations: usize,
+    sweeps: usize,
     form: String,
     force: bool,
     /// These two are for the seeded problem.
@@ -73,7 +73,7 @@ impl From<Run> for Finished {
                 Ending::Cancelled => "cancelled",
                 _ => "exhausted",
             },
-            iterations: run.iterations,
+            iterations: run.sweeps(),
             calls: run.calls,
             residual: run.residual,
             alpha: run.alpha,
@@ -119,7 +119,7 @@ pub fn run(
         options.alpha = settings.alpha;
         options.gamma = settings.gamma;
         options.tolerance = settings.tol;
-        options.iterations = settings.iterations;
+        options.set_sweeps(settings.sweeps);
         options.form = choose("form", &settings.form, &FORMS)?;
         options.force = settings.force;
         let plain = |vectors: Vec<Vector>| vectors.into_iter().map(|vector| vector.0).collect();

@@ -30,7 +30,7 @@ pub struct RunOptions {
     pub gamma: Option<f64>,
     /// The form of the algorithm.
     pub form: Form,
-    /// The most sweeps to make.
+    /// The field behind [`sweeps`](Self::sweeps) and [`set_sweeps`](Self::set_sweeps).
     pub iterations: usize,
     /// The residual at which to stop. With 0, every sweep is made.
     pub tolerance: f64,
@@ -45,6 +45,18 @@ pub struct RunOptions {
     pub duals: Option<Vec<Vec<f64>>>,
     /// Is told the residual of each sweep, and can stop the run there.
     pub observer: Observer,
+}
+
+impl RunOptions {
+    /// The most sweeps to make.
+    pub fn sweeps(&self) -> usize {
+        self.iterations
+    }
+
+    /// Sets the most sweeps to make.
+    pub fn set_sweeps(&mut self, sweeps: usize) {
+        self.iterations = sweeps;
+    }
 }
 
 impl Default for RunOptions {

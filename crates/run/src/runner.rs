@@ -1,4 +1,4 @@
-//! Sweeps until a run converges, diverges, runs out or is stopped.
+//! Sweeps until a run converges, diverges, runs out or is cancelled.
 
 use std::ops::ControlFlow;
 
@@ -22,27 +22,33 @@ const NOISY_RESIDUAL: f64 = 1e-3;
 /// allowed far more sweeps than it makes.
 const RESERVED_HISTORY: usize = 1 << 22;
 
-/// Why a run stopped.
+/// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
     /// The residual reached the tolerance.
     Converged,
-    /// Every allowed sweep was made.
+    /// The variant behind [`Ending::Stopped`].
     Exhausted,
     /// The iterates grew without bound, or stopped being numbers.
     Diverged,
-    /// The observer stopped it. The run has the state of its last sweep.
+    /// The observer cancelled it. The run has the state of its last sweep.
     Cancelled,
+}
+
+impl Ending {
+    /// Every allowed sweep was made. It can be compared and matched like a variant.
+    #[allow(non_upper_case_globals)]
+    pub const Stopped: Self = Self::Exhausted;
 }
 
 /// A finished run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Run {
-    /// Why it stopped.
+    /// Why it ended.
     pub ending: Ending,
-    /// The sweeps made.
+    /// The field behind [`sweeps`](Self::sweeps).
     pub iterations: usize,
     /// The most calls of any one operator. An [inner iteration](crate::Accepts) makes several in a sweep.
     pub calls: usize,
@@ -66,6 +72,13 @@ pub struct Run {
     pub warnings: Vec<String>,
 }
 
+impl Run {
+    /// The sweeps made.
+    pub fn sweeps(&self) -> usize {
+        self.iterations
+    }
+}
+
 /// Runs CABRA. It does not check that the parameters are valid.
 ///
 /// An operator that fails ends it with an error. A cancellation is no error: it gives the run so
@@ -87,14 +100,14 @@ pub fn run_on<'a>(
     options: &RunOptions,
     after_sweep: &mut dyn FnMut(&Progress, &Iteration) -> ControlFlow<()>,
 ) -> Result<Run> {
-    if options.tolerance.is_nan() || options.tolerance < 0.0 || options.iterations == 0 {
+    if options.tolerance.is_nan() || options.tolerance < 0.0 || options.sweeps() == 0 {
         return Err(Error::input(
             "the tolerance cannot be negative, and there must be at least one sweep",
         ));
     }
     let check_every = match &cluster {
         None => 1,
-        Some(_) if options.tolerance == 0.0 => options.iterations,
+        Some(_) if options.tolerance == 0.0 => options.sweeps(),
         Some(cluster) => cluster.check_every,
     };
     let mut iteration = Iteration::on(cluster, parameters, problem, options)?;
@@ -103,18 +116,18 @@ pub fn run_on<'a>(
     }
     let mut history = vec![];
     if options.history {
-        history.reserve_exact(options.iterations.min(RESERVED_HISTORY));
+        history.reserve_exact(options.sweeps().min(RESERVED_HISTORY));
     }
 
     let mut residual = f64::INFINITY;
     let mut first_disagreement = 0.0;
     let mut stall = Stall::new();
     let mut ending = options.observer.is_cancelled().then_some(Ending::Cancelled);
-    while ending.is_none() && iteration.sweeps < options.iterations {
+    while ending.is_none() && iteration.sweeps < options.sweeps() {
         let sweep = iteration.sweeps + 1;
         // Divergence is growth over the first sweep.
         let is_first = sweep == 1 && options.tolerance > 0.0;
-        let is_due = sweep.is_multiple_of(check_every) || sweep == options.iterations;
+        let is_due = sweep.is_multiple_of(check_every) || sweep == options.sweeps();
         let Some(measure) = iteration.advance(is_first || is_due)? else {
             continue;
         };
@@ -128,8 +141,8 @@ pub fn run_on<'a>(
             first_disagreement = disagreement;
         }
         let progress = Progress::new(Stage::Run, iteration.sweeps, Some(residual));
-        let is_stopped = options.observer.report(progress).is_break();
-        ending = if is_stopped || after_sweep(&progress, &iteration).is_break() {
+        let is_cancelled = options.observer.report(progress).is_break();
+        ending = if is_cancelled || after_sweep(&progress, &iteration).is_break() {
             Some(Ending::Cancelled)
         } else {
             let has_grown = disagreement > DIVERGENT_GROWTH * first_disagreement;
@@ -142,7 +155,7 @@ pub fn run_on<'a>(
         warnings.extend(stall.cause(options.tolerance, warnings.is_empty()));
     }
     Ok(Run {
-        ending: ending.unwrap_or(Ending::Exhausted),
+        ending: ending.unwrap_or(Ending::Stopped),
         iterations: iteration.sweeps,
         calls: iteration.most_calls()?,
         solution: iteration.solution().to_vec(),

@@ -6,6 +6,7 @@ use cabra_model::Error;
 
 use crate::check::{Check, Condition, Status};
 use crate::rescale::Rescaling;
+use crate::steps::Convergence;
 
 /// An error lists this many faults. The report itself has the rest.
 const SHOWN_FAULTS: usize = 3;
@@ -36,6 +37,19 @@ impl Report {
         self.checks
             .iter()
             .all(|check| check.status == Status::Holds)
+    }
+
+    /// Whether the iteration is proven to converge: the set is valid, or is so after a
+    /// [rescaling](Self::rescaling) and has its steps in the proven range. A step that was neither
+    /// given nor stored is taken to be small enough.
+    pub fn converges(&self) -> bool {
+        let is_proven = |found: Rescaling| {
+            matches!(
+                found.convergence,
+                Convergence::Proven | Convergence::ForSmallSteps
+            )
+        };
+        self.is_valid() || self.rescaling.is_some_and(is_proven)
     }
 
     /// The conditions that fail, each once.

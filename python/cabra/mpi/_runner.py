@@ -30,12 +30,13 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(_run.Ended):
     """A finished run. All ranks have the same, but for `scalars_sent` and `duals`."""
 
     status: str
-    """`converged`, `diverged`, or `exhausted` if it made every allowed sweep."""
+    """`converged`, `diverged`, or `exhausted` if it `stopped`."""
     iterations: int
+    """Another name for `sweeps`."""
     residual: float
     solution: list[Array] = field(repr=False)
     """For each subvector, the mean of its copies."""
@@ -46,10 +47,6 @@ class Run:
     calls: int = field(repr=False, default=0)
     """The most calls of any one operator, on any rank."""
 
-    @property
-    def converged(self) -> bool:
-        return self.status == "converged"
-
 
 def run(
     parameters: ParametersLike,
@@ -58,11 +55,12 @@ def run(
     alpha: float | None = None,
     gamma: float | None = None,
     tol: float = 1e-8,
-    iterations: int = 100_000,
+    sweeps: int = _run.DEFAULT_SWEEPS,
     start: Run | _run.Run | Sequence[ArrayLike] | Array | None = None,
     check_every: int = 10,
     comm: MPI.Intracomm | None = None,
     ranks: Mapping[Hashable, int] | None = None,
+    iterations: int = _run.DEFAULT_SWEEPS,
 ) -> Run:
     """Runs CABRA with the iterates, notes and statuses of `cabra.run`.
 
@@ -73,10 +71,10 @@ def run(
     comm = MPI.COMM_WORLD if comm is None else comm
     with _ending_all_ranks_on_failure(comm):
         parameters = as_parameters(parameters)
-        settings = _run.settings(alpha, gamma, tol, iterations)
+        settings = _run.settings(alpha, gamma, tol, _run.most_sweeps(sweeps, iterations))
         check_every = whole_number(check_every, "`check_every`")
-        if min(settings["iterations"], check_every) < 1:
-            raise InputError("`iterations` and `check_every` must be 1 or more")
+        if min(settings["sweeps"], check_every) < 1:
+            raise InputError("`sweeps` and `check_every` must be 1 or more")
         settings |= _run.warm_start(start)
         rank_of = ranks_of(parameters, comm.size, ranks)
         dimensions = _dimensions(problem.dimensions, len(parameters))
@@ -85,7 +83,7 @@ def run(
             "parameters": parameters._inner.to_json(),
             "ranks": rank_of,
             "dimensions": dimensions,
-            **{name: settings[name] for name in ("alpha", "gamma", "tol", "iterations")},
+            **{name: settings[name] for name in ("alpha", "gamma", "tol", "sweeps")},
             "start": ([x.tobytes() for x in settings["start"] or []], settings["duals"] is None),
             "check_every": check_every,
         }
@@ -101,9 +99,7 @@ def run(
         fields = _native.run(parameters._inner, own, settings, None, cluster, _native.Watch())
         post.comm.Free()
     whole = _run.finished(fields, tol)
-    return Run(
-        whole.status, whole.iterations, whole.residual, whole.solution, dict(post.sent), whole.duals, whole.calls
-    )
+    return Run(whole.status, whole.sweeps, whole.residual, whole.solution, dict(post.sent), whole.duals, whole.calls)
 
 
 @contextlib.contextmanager

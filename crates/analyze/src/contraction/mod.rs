@@ -33,7 +33,7 @@ const DECIMALS: usize = 7;
 /// to 1.
 const ROUNDING: f64 = 1e-13;
 
-/// The factor by which one iteration shrinks the distance between two values of z, at worst.
+/// The factor by which one sweep shrinks the distance between two values of z, at worst.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Contraction {

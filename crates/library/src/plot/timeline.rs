@@ -1,4 +1,4 @@
-//! A Gantt chart of the first iterations.
+//! A Gantt chart of the first sweeps.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use plotters::style::text_anchor::HPos;
 
 use super::figure::{self, Area, Drawn, Figure};
 use super::style::{FONT, GRID, PALETTE, clipped, style};
-use crate::analysis::{Schedule, TIMED_ITERATIONS};
+use crate::analysis::{Schedule, TIMED_SWEEPS};
 
 /// The height of an operator's row, and of all the rows at most, in pixels.
 const ROW_HEIGHT: u32 = 30;
@@ -41,11 +41,11 @@ impl Figure for Schedule {
         let ends = self
             .operators
             .iter()
-            .map(|at| at.starts[TIMED_ITERATIONS - 1] + at.time);
+            .map(|at| at.starts[TIMED_SWEEPS - 1] + at.time);
         let end = ends.fold(AXIS_LENGTHS[0], f64::max).min(AXIS_LENGTHS[1]);
         let title = format!(
-            "The first {TIMED_ITERATIONS} iterations; in the steady state each takes {}",
-            text::number(self.iteration_time)
+            "The first {TIMED_SWEEPS} sweeps; in the steady state each takes {}",
+            text::number(self.sweep_time())
         );
         let has_nodes = self.operators.iter().any(|at| at.node.is_some());
         let mut chart = ChartBuilder::on(area)
@@ -60,7 +60,7 @@ impl Figure for Schedule {
             .max_light_lines(0)
             .bold_line_style(GRID)
             .label_style((FONT, 16))
-            .x_desc("time (one colour for each iteration; * marks the critical cycle)")
+            .x_desc("time (one colour for each sweep; * marks the critical cycle)")
             .x_label_formatter(&|x| text::number(*x))
             .draw()?;
 
@@ -68,10 +68,10 @@ impl Figure for Schedule {
         let stride_of_names = rows.div_ceil(MOST_NAMES).next_multiple_of(stride);
         for (row, operator) in self.operators.iter().enumerate().step_by(stride) {
             let top = -(row as f64);
-            for (iteration, &start) in operator.starts.iter().enumerate() {
+            for (sweep, &start) in operator.starts.iter().enumerate() {
                 let from = chart.backend_coord(&(start, top - BAR_MARGIN));
                 let to = chart.backend_coord(&(start + operator.time, top - 1.0 + BAR_MARGIN));
-                draw_bar(area, from, to, iteration)?;
+                draw_bar(area, from, to, sweep)?;
             }
             if row.is_multiple_of(stride_of_names) {
                 let (x, y) = chart.backend_coord(&(0.0, top - 0.5));
@@ -96,22 +96,22 @@ fn draw_bar<B: DrawingBackend>(
     area: &Area<B>,
     (left, top): (i32, i32),
     (right, bottom): (i32, i32),
-    iteration: usize,
+    sweep: usize,
 ) -> Drawn<B> {
     let corner = ((right - 1).max(left + 2), bottom.max(top + 1));
     area.draw(&Rectangle::new(
         [(left, top), corner],
-        PALETTE[iteration].filled(),
+        PALETTE[sweep].filled(),
     ))?;
     if right - left > NUMBERED_BAR.0 && bottom - top > NUMBERED_BAR.1 {
         let middle = ((left + right) / 2, (top + bottom) / 2);
-        let number = (iteration + 1).to_string();
+        let number = (sweep + 1).to_string();
         area.draw_text(&number, &style(15, HPos::Center).color(&WHITE), middle)?;
     }
     Ok(())
 }
 
-/// Draws when each operator runs, as a Gantt chart of the first iterations.
+/// Draws when each operator runs, as a Gantt chart of the first sweeps.
 pub fn save_schedule(schedule: &Schedule, path: impl AsRef<Path>) -> Result<()> {
     figure::write(schedule, path.as_ref())
 }

@@ -23,9 +23,11 @@ impl Serialize for Analysis {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let subvectors: Vec<Value> = self.subvectors.iter().map(spectra_document).collect();
         let schedule = json!({
-            "iteration_time": self.schedule.iteration_time,
+            "sweep_time": self.schedule.sweep_time(),
+            "iteration_time": self.schedule.sweep_time(),
             "critical_cycle": self.schedule.critical_cycle,
-            "cycle_iterations": self.schedule.cycle_iterations,
+            "cycle_sweeps": self.schedule.cycle_sweeps(),
+            "cycle_iterations": self.schedule.cycle_sweeps(),
             "stages": self.schedule.stages,
         });
         let fields = if self.contraction.is_some() { 9 } else { 7 };
@@ -174,12 +176,9 @@ fn pace(found: &Contraction) -> String {
 }
 
 fn write_schedule(f: &mut fmt::Formatter<'_>, schedule: &Schedule) -> fmt::Result {
-    let time = number(schedule.iteration_time);
-    writeln!(
-        f,
-        "\nSchedule: an iteration takes {time} in the steady state."
-    )?;
-    let span = count(schedule.cycle_iterations, "iteration");
+    let time = number(schedule.sweep_time());
+    writeln!(f, "\nSchedule: a sweep takes {time} in the steady state.")?;
+    let span = count(schedule.cycle_sweeps(), "sweep");
     writeln!(
         f,
         "Critical cycle: {}, over {span}.",
@@ -194,7 +193,7 @@ fn write_schedule(f: &mut fmt::Formatter<'_>, schedule: &Schedule) -> fmt::Resul
 
 fn write_traffic(f: &mut fmt::Formatter<'_>, traffic: &Traffic) -> fmt::Result {
     let messages = count(traffic.messages, "message");
-    write!(f, "\nTraffic: {messages} of one subvector in an iteration")?;
+    write!(f, "\nTraffic: {messages} of one subvector in a sweep")?;
     if traffic.saving > 0.0 {
         let percent = 100.0 * traffic.saving;
         write!(

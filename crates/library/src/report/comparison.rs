@@ -28,7 +28,8 @@ impl Serialize for Entrant {
         let document = json!({
             "parameters": self.name,
             "status": status(run),
-            "iterations": run.iterations,
+            "sweeps": run.sweeps(),
+            "iterations": run.sweeps(),
             "residual": run.residual,
             "error": run.error,
             "alpha": run.alpha,
@@ -68,7 +69,7 @@ impl Comparison {
             table.add([
                 name.clone(),
                 status(run).to_owned(),
-                run.iterations.to_string(),
+                run.sweeps().to_string(),
                 number(run.alpha),
                 number(run.gamma),
                 format!("{:.1e}", run.residual),
@@ -89,7 +90,7 @@ impl Comparison {
 }
 
 fn write_links(f: &mut fmt::Formatter<'_>, Entrant { name, run }: &Entrant) -> fmt::Result {
-    let sweeps = run.iterations.max(1) as u64;
+    let sweeps = run.sweeps().max(1) as u64;
     let mut links: Vec<(String, u64)> = vec![];
     for (a, b, scalars) in &run.scalars_sent {
         links.push((format!("{a} - {b}"), scalars / sweeps));

@@ -187,7 +187,7 @@ impl<'a> VerifyReport<'a> {
         }
         writeln!(
             f,
-            "The set is large: margins that an iteration did not find are left out, \
+            "The set is large: margins that Lanczos's method did not find are left out, \
              and limits on the steps are lower bounds."
         )
     }
@@ -195,7 +195,13 @@ impl<'a> VerifyReport<'a> {
     fn verdict(&self) -> String {
         let failed = self.report.failed().len();
         if failed > 0 {
-            format!("Not valid: {} failed.", count(failed, "condition"))
+            let failed = count(failed, "condition");
+            let converges = if self.report.converges() {
+                "yes"
+            } else {
+                "not proven"
+            };
+            format!("Not valid: {failed} failed. Converges: {converges}.")
         } else if !self.report.is_valid() {
             "Undecided: nothing is shown to fail, but the proof is not complete.".into()
         } else if self.options.exact {
@@ -300,6 +306,7 @@ impl Serialize for VerifyReport<'_> {
         let checks: Vec<Value> = report.checks().iter().map(check_document).collect();
         let document = json!({
             "valid": report.is_valid(),
+            "converges": report.converges(),
             "failed": names(report.failed()),
             "undecided": names(report.undecided()),
             "exact": self.options.exact,
