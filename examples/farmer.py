@@ -108,7 +108,7 @@ def main(plot: str) -> None:
     }
     print("\nOn the book's harvests:")
     for name, run in runs.items():
-        report(name, run.solution[0], run.iterations)
+        report(name, run.solution[0], run.sweeps)
     cabra.plot_runs(runs, plot)
 
     # mpi-sppy has another start and another test for stopping, so its count differs.

@@ -71,7 +71,7 @@ def main(plot: str) -> None:
         run = runs[name] = cabra.run(parameters, problem(features, targets, patients), tol=1e-9)
         error = abs(run.solution[0] - reference.coef_).max() / abs(reference.coef_).max()
         sweep_time = cabra.analyze(parameters).sweep_time
-        print(f"{name}: {run.iterations} sweeps of modelled time {sweep_time:g}, {error:.0e} from scikit-learn")
+        print(f"{name}: {run.sweeps} sweeps of modelled time {sweep_time:g}, {error:.0e} from scikit-learn")
         if not (run.converged and error < 1e-6):
             sys.exit("this is not the solution")
     cabra.plot_runs(runs, plot)

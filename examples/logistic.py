@@ -85,7 +85,7 @@ def main(plot: str) -> None:
         for name, parameters in {"tuned": tuning.parameters, "ADMM": admm}.items():
             run = runs[f"{name}, {data}"] = cabra.run(parameters, problem(rows[cases]), tol=1e-6)
             error = abs(run.solution[0] - weights).max() / abs(weights).max()
-            print(f"{name}, {data}: {run.iterations} sweeps, {error:.0e} from scikit-learn")
+            print(f"{name}, {data}: {run.sweeps} sweeps, {error:.0e} from scikit-learn")
             if not (run.converged and error < 1e-4):
                 sys.exit("this is not the solution")
     cabra.plot_runs(runs, plot)

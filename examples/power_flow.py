@@ -101,7 +101,7 @@ def main(plot: str) -> None:
             unseen, outputs = problem(loads)
             run = runs[f"{name}, {hour}"] = cabra.run(parameters, unseen, alpha=alpha, gamma=gamma, tol=TOLERANCE)
             error = abs(np.concatenate([output.value for output in outputs]) - central_outputs(loads)).max()
-            print(f"{name}, {hour} ({loads.sum():.0f} MW): {run.iterations} sweeps, {error:.0e} MW from PYPOWER")
+            print(f"{name}, {hour} ({loads.sum():.0f} MW): {run.sweeps} sweeps, {error:.0e} MW from PYPOWER")
             if not (run.converged and error < 0.05):
                 sys.exit("this is not the solution")
     cabra.plot_runs(runs, plot)
