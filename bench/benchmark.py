@@ -63,6 +63,11 @@ def measure(command: list[str | Path], scratch: Path, timeout: float) -> Timing 
     return Timing(statistics.median(times), int((scratch / "peak").read_text()) * 1024 / 1e6, printed)
 
 
+def save(path: Path, document: dict[str, Any]) -> Path:
+    path.write_text(json.dumps(document))
+    return path
+
+
 def cell(timing: Timing | None) -> str:
     return f"{timing.seconds:.3g} s, {timing.megabytes:.0f} MB" if timing else "no answer"
 

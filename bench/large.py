@@ -10,9 +10,8 @@ from pathlib import Path
 
 import families
 import numpy as np
-from benchmark import CABRA, ROOT, cell, measure
+from benchmark import CABRA, ROOT, cell, measure, save
 from families import Document, Link
-from tuning import save
 
 NODES = 100_000
 NODES_FOR_EACH_FORWARD_STEP = 10

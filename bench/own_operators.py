@@ -5,21 +5,30 @@ Needs the Python package, and the packages in .ci/requirements.txt. docs/perform
 
 import argparse
 import statistics
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import cabra
 import families
-import networkx as nx
 import numpy as np
 import scipy.optimize
 from families import Array, Document
-from tuning import CASES, JUDGED, MOST_SWEEPS, SAMPLES
 
 Prox = Callable[[Array, Any], Array]
 
+CASES = [
+    (families.regression, 12),
+    (families.regression, 40),
+    (families.regression, 120),
+    (families.lasso, 12),
+    (families.lasso, 40),
+    (families.constrained, 40),
+    (families.estimation, 40),
+]
+SAMPLES = 4
+JUDGED = 5
+MOST_SWEEPS = 20_000
 TOLERANCE = 1e-6
 FEW_CALLS = 200
 # The values of alpha that a user might try, each with one run of uniform weights.
@@ -88,16 +97,6 @@ def best_on_grid(spec: Document, judged: list[Document]) -> float:
     uniform = cabra.design({**spec, "method": "laplacian", "order": "auto"}).parameters
     sweep_time = float(cabra.analyze(uniform).report["schedule"]["iteration_time"])
     return min(sweeps(uniform, judged, alpha=alpha) for alpha in GRID) * sweep_time
-
-
-def readme_example() -> None:
-    def towards(centre: float) -> Prox:
-        return lambda point, step: (point + step * centre) / (1 + step)
-
-    problem = cabra.Problem(dimensions=1, resolvents=[towards(centre) for centre in range(10)])
-    start = time.perf_counter()
-    tuning = cabra.tune({"graph": nx.petersen_graph()}, [problem])
-    print(f"the README's example: {time.perf_counter() - start:.2f} s, {tuning.calls} calls of each operator\n")
 
 
 def linear_program(random: np.random.Generator) -> tuple[list[Prox], Array]:
@@ -192,7 +191,7 @@ def claims(seed: int) -> None:
 
 
 def main() -> None:
-    parts = {"example": lambda _: readme_example(), "families": against_built_in, "claims": claims}
+    parts = {"families": against_built_in, "claims": claims}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="the one part to run")
     parser.add_argument("--seed", type=int, default=1, help="the seed of the networks and the problems")

@@ -10,11 +10,25 @@ from pathlib import Path
 
 import families
 import numpy as np
-from benchmark import ROOT, cell, measure
-from tuning import WEIGHTS, Judge, by_hand, save
+from benchmark import CABRA, ROOT, cell, measure, save
+from families import Document, Family
 
-CABRA = ROOT / "target/release/cabra"
 SIZES = (12, 40, 110)
+# The grid on which the one weight of all links is chosen.
+WEIGHTS = [2.0**power for power in range(6, 12)]
+
+
+def unit_weights(family: Family, weight: float) -> Document:
+    """One weight on every link. With no gamma stored, `analyze` finds the best one."""
+    unit = np.eye(family.nodes)
+    incidence = np.array([unit[a] - unit[b] for a, b in family.links])
+    laplacian = (weight * incidence.T @ incidence).tolist()
+    return family.spec() | {"alpha": 4, "subvectors": [{"Z": laplacian, "W": laplacian}]}
+
+
+def contraction(parameters: Path) -> float:
+    done = subprocess.run([CABRA, "analyze", parameters, "--json"], capture_output=True, text=True, check=True)
+    return float(json.loads(done.stdout)["contraction"])
 
 
 def row(nodes: int, scratch: Path) -> list[str]:
@@ -27,12 +41,9 @@ def row(nodes: int, scratch: Path) -> list[str]:
     if not cost:
         return ["", "", "failed"]
 
-    # Without a stored gamma, `analyze` finds the best one.
-    factors = []
-    for weight in WEIGHTS[12:24:2]:
-        plain = by_hand(family, weight, 1) | constants
-        del plain["gamma"]
-        factors.append(Judge(CABRA, []).report("analyze", save(scratch / "plain.json", plain))["contraction"])
+    factors = [
+        contraction(save(scratch / "plain.json", unit_weights(family, weight) | constants)) for weight in WEIGHTS
+    ]
     return [f"{min(factors):.4f}", str(json.loads(cost.printed)["contraction"]), cell(cost)]
 
 
