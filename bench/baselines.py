@@ -15,7 +15,7 @@ STRIDES = [1.6, 1.25, 1.1]
 FIRST_RELAXATION = 0.9
 RELAXATIONS = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.0]
 # NIDS's steps, as multiples of 1 / L for the steepest node. It is proved to converge only below 2.
-NIDS_STEPS = [1.99, 1.9, 1.8, 1.65, 1.5, 1.35, 1.2, 1.0, 2.1, 2.25, 2.5, 3.0, 4.0]
+NIDS_STEPS = [1.99, 1.9, 1.8, 1.65, 1.5, 1.35, 1.2, 1.0, 0.85, 0.7, 0.5, 2.1, 2.25, 2.5, 3.0, 4.0]
 # A run whose error passes this has diverged.
 DIVERGED = 1e9
 

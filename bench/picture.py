@@ -7,10 +7,10 @@ from results import Results
 
 # Each method's label, marker and colour, and its offset from the case's line, which keeps ties apart.
 STYLES = {
-    "plain": ("ADMM or NIDS, best settings", "s", "#555555", -0.12),
-    "preconditioned": ("the same, preconditioned", "D", "#e69f00", -0.12),
-    "auto": ("cabra, metric: auto", "^", "#56b4e9", 0.12),
-    "admm": ("cabra, metric: auto and method: admm", "o", "#005a9c", 0.12),
+    "plain": ("ADMM or NIDS, best settings", "s", "#555555", -0.25),
+    "preconditioned": ("the same, preconditioned", "D", "#e69f00", -0.25),
+    "auto": ("cabra, metric: auto", "^", "#56b4e9", 0.0),
+    "admm": ("cabra, metric: auto and method: admm", "o", "#005a9c", 0.27),
 }
 
 
@@ -28,7 +28,7 @@ def draw(cases: dict[str, Results], path: Path) -> None:
     axes.set_xscale("log")
     axes.margins(x=0.12)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set_xlabel("modelled time to solution, in operator calls (less is better)")
+    axes.set_xlabel("modelled time to solution, where an operator takes 1 (less is better)")
     axes.set_yticks(range(len(cases)), list(cases))
     axes.set_ylim(len(cases) - 0.5, -0.5)
     axes.grid(axis="x", color="#dddddd")
