@@ -74,3 +74,16 @@ def test_the_limit_holds_inside_an_inner_iteration(calls):
 def test_a_prox_with_one_step_is_tuned_on_several_subvectors():
     tuning = tuned(OneStep, spread=0, dimensions=[2, 4], subvectors=2)
     assert sweeps_on_another(tuning, OneStep, 0, [2, 4]) < 25
+
+
+def scenario(kink, slopes):
+    """The resolvent of a convex function of one unknown, with one slope below its kink and another above."""
+    return lambda point, step: np.clip(kink, point - step * slopes[1], point - step * slopes[0])
+
+
+def test_a_linear_program_whose_vertex_moves_keeps_equal_penalties():
+    kinks = [np.roll(np.arange(1.0, 8.0), shift) for shift in (0, 2, 4)]
+    samples = [cabra.Problem(1, [scenario(kink, (-1, 1)) for kink in own]) for own in kinks]
+    with pytest.warns(cabra.Note, match="would not carry over"):
+        tuning = cabra.tune({"resolvents": 7, "method": "admm"}, samples, tol=1e-4)
+    assert np.ptp(np.diag(tuning.parameters.Z)[:7]) == 0

@@ -159,7 +159,10 @@ impl Case {
                     .max(self.tolerance)
                     .max(STALLED * count.errors[made / 2]);
             let at_rest = (AT_REST * self.tolerance).max(self.noise_level);
+            // Under a linear cost that all share, the copies agree while they still travel.
+            let has_moved = (error - count.errors[made.saturating_sub(2)]).abs() > at_rest;
             if target.is_some()
+                && !has_moved
                 && has_stalled
                 && made.is_multiple_of(SWEEPS_BETWEEN_LOOKS)
                 && spread(sweeper.x()) <= at_rest

@@ -248,6 +248,18 @@ impl<'a> Pool<'a> {
         work::of_new_metrics(self.layout(), topology)
     }
 
+    /// The mean number of finite differences that an operator takes in each sweep of a backward pass.
+    pub fn differences_of_an_operator(&self) -> f64 {
+        let mut counts = vec![];
+        for Studied { operators, .. } in &self.samples {
+            for (at, &is_symmetric) in operators.is_symmetric.iter().enumerate() {
+                let length = operators.layout.span_of(at).len();
+                counts.push(if is_symmetric { 1.0 } else { length as f64 });
+            }
+        }
+        mean(&counts)
+    }
+
     /// That of the first sample.
     pub fn layout(&self) -> &Layout {
         &self.samples[0].operators.layout

@@ -382,7 +382,7 @@ impl Study<'_> {
             }
             let is_kinked = model
                 .as_ref()
-                .is_some_and(|own| own.has_flat_or_fixed_direction);
+                .is_some_and(|own| own.directions.fixed + own.directions.flat > 0);
             studied.is_free &= model.is_some();
             studied.is_approximate |= !is_affine;
             studied.is_nonsmooth |= !is_affine && is_kinked;

@@ -46,8 +46,9 @@ const AMPLE_RUNS: f64 = 700.0;
 const OVERTIME: f64 = 4.0;
 /// With fewer runs than this, a descent gains nothing.
 const FEWEST_RUNS: f64 = 30.0;
-/// A run with its backward pass is this many times the work of the run.
-const WITH_GRADIENT: f64 = 3.0;
+/// A run with its backward pass is this many times the work of the run, apart from the finite
+/// differences, each of which adds as much again.
+const WITH_GRADIENT: f64 = 2.0;
 /// With nonsmooth operators, the descent prefers slow problems, whose runs are about this many times
 /// longer.
 const WITH_SLOW_PROBLEMS: f64 = 1.6;
@@ -115,7 +116,8 @@ impl Contender {
     pub fn affordable_runs(&self, searcher: &Searcher) -> usize {
         let topology = &self.family.topology;
         let sweeps = Count::with_stay(self.sweeps).min(searcher.longest_run(topology) as f64);
-        let mut work_of_a_run = WITH_GRADIENT * sweeps * searcher.pool.work_of_a_sweep(topology);
+        let passes = WITH_GRADIENT + searcher.pool.differences_of_an_operator();
+        let mut work_of_a_run = passes * sweeps * searcher.pool.work_of_a_sweep(topology);
         if searcher.pool.is_nonsmooth {
             work_of_a_run *= WITH_SLOW_PROBLEMS;
         }

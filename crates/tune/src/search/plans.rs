@@ -86,7 +86,7 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
     if !validation::carries_over(searcher, quickest)? {
         ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
         ranking.notes.push(
-            "weights that are fitted to some samples gain nothing on the others, where other \
+            "weights that are fitted to some samples would not carry over to problems where other \
              constraints bind; so the links of a subvector all have one weight"
                 .into(),
         );

@@ -3,16 +3,22 @@
 //! Such a model knows only the constraints that bind at its sample's solution. On a power grid those
 //! change little from one load to the next, and a fit gains on all loads. In a linear program they
 //! may all change, and a fit that is fast on its samples is many times slower on the next problem.
-//! So a short fit is made without each sample in turn, and is tried on that sample.
+//! So a short fit is made without each sample in turn, and is tried on that sample. A few
+//! samples can pass that test by chance, so a linear program is also told by its models.
 
 use cabra_family::Family;
 use cabra_model::Result;
 
 use super::contender::Contender;
 use super::searcher::Searcher;
+use crate::samples::study::Studied;
+use crate::simulate::model::Directions;
 
 /// The most samples that are left out in turn.
 const MOST_FOLDS: usize = 4;
+/// The models of a linear program have fewer curved directions than one in this many. A finite
+/// difference across a kink shows a few.
+const CURVED_ONE_IN: usize = 10;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
 
@@ -21,6 +27,9 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
     let samples = searcher.pool.samples.len();
     if !searcher.pool.misses_constraints || samples < 2 {
         return Ok(true);
+    }
+    if moves_between_vertices(&searcher.pool.samples) {
+        return Ok(false);
     }
     let mut shares = vec![];
     for sample in 0..samples.min(MOST_FOLDS) {
@@ -31,6 +40,21 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
     }
     shares.sort_by(f64::total_cmp);
     Ok(shares[shares.len() / 2] < CLEAR_GAIN)
+}
+
+/// Whether the operators have no curvature, and some hold more directions fixed in one sample than in
+/// another. Their speed then depends on nothing that the samples share.
+fn moves_between_vertices(samples: &[Studied]) -> bool {
+    let directions = |sample: &Studied| -> Vec<Directions> {
+        let models = sample.operators.models.iter().flatten();
+        models.map(|model| model.directions).collect()
+    };
+    let all: Vec<Vec<Directions>> = samples.iter().map(directions).collect();
+    let each = || all.iter().flatten();
+    let curved: usize = each().map(|own| own.curved).sum();
+    let straight: usize = each().map(|own| own.fixed + own.flat).sum();
+    let are_all_modelled = !samples[0].operators.is_counted.contains(&false);
+    are_all_modelled && CURVED_ONE_IN * curved < straight && all.iter().any(|own| *own != all[0])
 }
 
 /// The sweeps on the held-out problems after a short fit, over those before it.

@@ -43,9 +43,26 @@ pub struct Model {
     offset: DVector<f64>,
     /// For a resolvent, what those two follow from under any metric.
     graph: Option<Graph>,
-    /// Whether some direction is flat or fixed, as it is for a set or an l1 norm.
-    pub has_flat_or_fixed_direction: bool,
+    pub directions: Directions,
     input: Vec<f64>,
+}
+
+/// How many eigenvalues of a resolvent's derivative are 0, are 1, and are neither. A set or an l1 norm
+/// has only the first two kinds, and an operator that is not symmetric counts as curved.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Directions {
+    pub fixed: usize,
+    pub flat: usize,
+    pub curved: usize,
+}
+
+impl Directions {
+    fn all_curved(curved: usize) -> Self {
+        Self {
+            curved,
+            ..Self::default()
+        }
+    }
 }
 
 struct Graph {
@@ -88,8 +105,7 @@ impl Model {
     /// The model of a resolvent.
     pub fn of_resolvent(measured: &Measured) -> Option<Self> {
         let Measured { root, error, .. } = measured;
-        let (kept, has_flat_or_fixed_direction) =
-            firmly_nonexpansive(&measured.derivative, *error)?;
+        let (kept, directions) = firmly_nonexpansive(&measured.derivative, *error)?;
         let n = kept.nrows();
         Some(Self {
             graph: Some(Graph {
@@ -100,7 +116,7 @@ impl Model {
             }),
             response: kept,
             offset: DVector::zeros(n),
-            has_flat_or_fixed_direction,
+            directions,
             input: vec![],
         })
     }
@@ -120,7 +136,7 @@ impl Model {
             offset: value - &response * point,
             response,
             graph: None,
-            has_flat_or_fixed_direction: false,
+            directions: Directions::all_curved(scales.len()),
             input: vec![],
         })
     }
@@ -179,9 +195,8 @@ impl ResolventOperator for Model {
     }
 }
 
-/// The nearest matrix S with ‖2S - I‖ ≤ 1, as a monotone operator's resolvent has, and whether it is
-/// symmetric with an eigenvalue of 0 or 1.
-fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, bool)> {
+/// The nearest matrix S with ‖2S - I‖ ≤ 1, as a monotone operator's resolvent has, and its directions.
+fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directions)> {
     if !measured.iter().all(|entry| entry.is_finite()) {
         return None;
     }
@@ -189,15 +204,30 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, bool)> 
     let margin = ERROR_MARGIN * error;
     if is_symmetric(measured, margin) {
         let (values, vectors) = eigenpairs(&symmetric_dense(measured))?;
-        let has_extreme = values.iter().any(|value| value.min(1.0 - value) <= margin);
+        let fixed = values.iter().filter(|&&value| value <= margin).count();
+        let flat = values[fixed..]
+            .iter()
+            .filter(|&value| 1.0 - value <= margin)
+            .count();
+        let curved = n - fixed - flat;
         let clamped = values.iter().map(|value| value.clamp(0.0, 1.0));
-        return Some((recomposed(&vectors, clamped), has_extreme));
+        return Some((
+            recomposed(&vectors, clamped),
+            Directions {
+                fixed,
+                flat,
+                curved,
+            },
+        ));
     }
     let identity = Matrix::identity(n, n);
     let reflection = measured * 2.0 - &identity;
     let mut svd = reflection.try_svd(true, true, f64::EPSILON, MOST_STEPS_PER_ROW * n)?;
     svd.singular_values.apply(|value| *value = value.min(1.0));
-    Some(((svd.recompose().ok()? + identity) / 2.0, false))
+    Some((
+        (svd.recompose().ok()? + identity) / 2.0,
+        Directions::all_curved(n),
+    ))
 }
 
 fn is_symmetric(x: &Matrix, margin: f64) -> bool {
