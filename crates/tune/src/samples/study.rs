@@ -380,9 +380,7 @@ impl Study<'_> {
             if let Some(curvature) = studied.curvatures.get_mut(operator) {
                 *curvature = measured.curvature();
             }
-            let is_kinked = model
-                .as_ref()
-                .is_some_and(|own| own.directions.fixed + own.directions.flat > 0);
+            let is_kinked = model.as_ref().is_some_and(|own| own.directions.is_kinked);
             studied.is_free &= model.is_some();
             studied.is_approximate |= !is_affine;
             studied.is_nonsmooth |= !is_affine && is_kinked;

@@ -21,6 +21,8 @@ const ERROR_MARGIN: f64 = 3.0;
 /// It is symmetric if it is so to this share, whatever its error: a finite difference of a smooth
 /// operator is no more accurate.
 const SYMMETRIC: f64 = 1e-4;
+/// An eigenvalue this near to 0 or 1 counts as that. Solvers of linear programs add a little curvature.
+const HARDLY_CURVED: f64 = 1e-4;
 /// The most steps of a singular value iteration, for each row.
 const MOST_STEPS_PER_ROW: usize = 100;
 
@@ -54,6 +56,8 @@ pub struct Directions {
     pub fixed: usize,
     pub flat: usize,
     pub curved: usize,
+    /// Whether some eigenvalue is 0 or 1 as nearly as was measured.
+    pub is_kinked: bool,
 }
 
 impl Directions {
@@ -204,6 +208,8 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
     let margin = ERROR_MARGIN * error;
     if is_symmetric(measured, margin) {
         let (values, vectors) = eigenpairs(&symmetric_dense(measured))?;
+        let is_kinked = values.iter().any(|value| value.min(1.0 - value) <= margin);
+        let margin = margin.max(HARDLY_CURVED);
         let fixed = values.iter().filter(|&&value| value <= margin).count();
         let flat = values[fixed..]
             .iter()
@@ -217,6 +223,7 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
                 fixed,
                 flat,
                 curved,
+                is_kinked,
             },
         ));
     }
