@@ -19,6 +19,9 @@ const NULL: f64 = 1e-9;
 /// This share of its own diagonal is added to a mean curvature that leaves out some operator. It may
 /// be zero along a direction that only a constraint holds.
 const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
+/// If more than this share of a subvector's resolvents hold directions fixed, the curvature of the rest
+/// says little, and is often that of a finite difference across a kink.
+const MOST_LEFT_OUT: f64 = 0.7;
 
 /// The sum of some operators' curvatures, over one sample or more.
 #[derive(Clone)]
@@ -27,6 +30,8 @@ pub struct MeanCurvature {
     sums: Vec<Option<Matrix>>,
     /// For each subvector, the resolvents that were counted, with those that were left out.
     counts: Vec<f64>,
+    /// For each subvector, the operators that were left out.
+    left_out: Vec<f64>,
     /// Whether some operator was left out.
     pub is_partial: bool,
 }
@@ -38,6 +43,7 @@ impl MeanCurvature {
         Self {
             sums: choice.dimensions.iter().enumerate().map(zeros).collect(),
             counts: vec![0.0; choice.dimensions.len()],
+            left_out: vec![0.0; choice.dimensions.len()],
             is_partial: false,
         }
     }
@@ -55,6 +61,7 @@ impl MeanCurvature {
         for copy in layout.copies.of(operator) {
             let k = layout.copies.subvector_of[copy];
             self.counts[k] += f64::from(layout.is_resolvent(operator));
+            self.left_out[k] += f64::from(curvature.is_none());
             if let (Some(sum), Some(curvature)) = (&mut self.sums[k], curvature) {
                 let start = layout.start(copy) - first;
                 *sum += curvature.view((start, start), sum.shape());
@@ -95,7 +102,8 @@ impl MeanCurvature {
 
     /// Subvector `k`'s metric of this kind, and the mean curvature of one resolvent in that metric.
     pub fn with_size(&self, k: usize, kind: Kind, floor: f64) -> Option<(Metric, f64)> {
-        let sum = self.sums[k].as_ref()?;
+        let has_enough = self.left_out[k] <= MOST_LEFT_OUT * self.counts[k];
+        let sum = self.sums[k].as_ref().filter(|_| has_enough)?;
         // A coordinate without any curvature is taken to be a typical one.
         let typical = geometric_mean(sum.diagonal().iter().copied())?;
         let diagonal = (sum.diagonal()).map(|entry| if entry > 0.0 { entry } else { typical });

@@ -16,11 +16,13 @@ use crate::simulate::model::Directions;
 
 /// The most samples that are left out in turn.
 const MOST_FOLDS: usize = 4;
-/// The models of a linear program have fewer curved directions than one in this many. A finite
-/// difference across a kink shows a few.
-const CURVED_ONE_IN: usize = 10;
+/// The models of a linear program have over this many straight directions for each curved one. A
+/// finite difference across a kink looks curved.
+const STRAIGHT_FOR_EACH_CURVED: usize = 3;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
+/// It must also take less than this many times the sweeps on every sample.
+const LARGEST_LOSS: f64 = 2.0;
 
 /// It is taken to, unless the models miss constraints and there are several samples to show otherwise.
 pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
@@ -39,7 +41,7 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
         shares.push(share?);
     }
     shares.sort_by(f64::total_cmp);
-    Ok(shares[shares.len() / 2] < CLEAR_GAIN)
+    Ok(shares[shares.len() / 2] < CLEAR_GAIN && shares[shares.len() - 1] < LARGEST_LOSS)
 }
 
 /// Whether the operators have no curvature, and some hold more directions fixed in one sample than in
@@ -54,7 +56,9 @@ fn moves_between_vertices(samples: &[Studied]) -> bool {
     let curved: usize = each().map(|own| own.curved).sum();
     let straight: usize = each().map(|own| own.fixed + own.flat).sum();
     let are_all_modelled = !samples[0].operators.is_counted.contains(&false);
-    are_all_modelled && CURVED_ONE_IN * curved < straight && all.iter().any(|own| *own != all[0])
+    are_all_modelled
+        && STRAIGHT_FOR_EACH_CURVED * curved < straight
+        && all.iter().any(|own| *own != all[0])
 }
 
 /// The sweeps on the held-out problems after a short fit, over those before it.
