@@ -21,7 +21,7 @@ const NULL: f64 = 1e-9;
 const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
 /// If more than this share of a subvector's resolvents hold directions fixed, the curvature of the rest
 /// says little, and is often that of a finite difference across a kink.
-const MOST_LEFT_OUT: f64 = 0.7;
+pub const MOST_LEFT_OUT: f64 = 0.7;
 
 /// The sum of some operators' curvatures, over one sample or more.
 #[derive(Clone)]

@@ -15,7 +15,7 @@ use super::solve::Effort;
 use super::study::{SHARE_OF_TOLERANCE, Studied, Study};
 use crate::clock::Clock;
 use crate::metric::choice::Choice;
-use crate::metric::mean::MeanCurvature;
+use crate::metric::mean::{MOST_LEFT_OUT, MeanCurvature};
 use crate::simulate::operators::Operators;
 use crate::work;
 
@@ -55,6 +55,8 @@ pub struct Pool<'a> {
     pub misses_constraints: bool,
     /// The share of the ample scales that the weights may then reach.
     share_of_ample: f64,
+    /// Whether such models may choose the scale at all. Otherwise only real runs may change it.
+    pub judges_scale: bool,
 }
 
 /// A pool's two sets, while it has others.
@@ -84,6 +86,7 @@ impl<'a> Pool<'a> {
             held_out: vec![],
             is_nonsmooth: misses_constraints,
             misses_constraints,
+            judges_scale: true,
             share_of_ample: study
                 .structure
                 .network()
@@ -184,7 +187,18 @@ impl<'a> Pool<'a> {
         }
         let ratios = self.samples[0].real.ratios(self.layout(), wiring);
         let level = (geometric_mean(ratios).unwrap_or(1.0) / self.share_of_ample).ln();
-        level - level.clamp(-TRUSTED_FACTOR.ln(), 0.0)
+        level - level.clamp(-TRUSTED_FACTOR.ln() * f64::from(self.judges_scale), 0.0)
+    }
+
+    /// Whether most of the modelled resolvents hold some direction fixed, and so have no curvature.
+    pub fn is_mostly_constraints(&self) -> bool {
+        let mut are_fixed = vec![];
+        for sample in &self.samples {
+            let all = sample.curvatures.iter().zip(&sample.operators.is_counted);
+            let modelled = all.filter(|(_, is_counted)| **is_counted);
+            are_fixed.extend(modelled.map(|(curvature, _)| f64::from(curvature.is_none())));
+        }
+        mean(&are_fixed) > MOST_LEFT_OUT
     }
 
     /// The mean curvature at the samples' solutions.

@@ -34,6 +34,16 @@ const ON_REAL_OPERATORS: Thoroughness = Thoroughness {
     cases: 1,
     moves_relaxation: true,
 };
+/// Where nothing carries over between samples, one sample's short runs say little. They favour a large
+/// gamma, which then spirals, so only the scale is searched.
+const ON_ONE_OF_UNLIKE_SAMPLES: Thoroughness = Thoroughness {
+    reach: 0,
+    resolution: 0.1,
+    cases: 1,
+    moves_relaxation: false,
+};
+/// New steps must then be this many times faster.
+const BEYOND_LUCK: f64 = 1.3;
 
 /// Replaces the figures of the best candidate and of the baselines by those of real runs, as far as
 /// the calls allow. The baseline named `fixed` keeps its steps.
@@ -118,7 +128,7 @@ fn explored(
     let mut attempt = Attempt::new(searcher, parameters, length.max(SHORTEST_RUN))?;
     attempt.record(searcher, candidate)?;
     let agrees = expected.is_finite() && candidate.trial.sweeps <= AGREES * expected;
-    if may_correct && !agrees {
+    if may_correct && !(agrees && searcher.pool.judges_scale) {
         attempt = corrected(searcher, attempt, end.saturating_sub(searcher.calls.made()))?;
         attempt.record(searcher, candidate)?;
     }
@@ -155,7 +165,11 @@ fn corrected(searcher: &mut Searcher, first: Attempt, allowance: usize) -> Resul
     let mut least = first.count.cut_at(length).sweeps();
     let mut leader = None;
     let start = (steps.point(alpha, gamma), least);
-    grid::walk(start, SCAN_STEP, &ON_REAL_OPERATORS, |point| {
+    let (how, least_gain) = match searcher.pool.judges_scale {
+        true => (&ON_REAL_OPERATORS, 1.0),
+        false => (&ON_ONE_OF_UNLIKE_SAMPLES, BEYOND_LUCK),
+    };
+    grid::walk(start, SCAN_STEP, how, |point| {
         let most = length.min(Count::with_stay(least.ceil()) as usize);
         let is_affordable = searcher.calls.made() + most <= end;
         let Some(parameters) = is_affordable.then(|| steps.proven(point)).flatten() else {
@@ -180,6 +194,6 @@ fn corrected(searcher: &mut Searcher, first: Attempt, allowance: usize) -> Resul
         true => first.count.sweeps(),
         false => first.count.cut_at(leader.length()).sweeps(),
     };
-    let wins = leader.count.sweeps() < rival;
+    let wins = least_gain * leader.count.sweeps() < rival;
     Ok(if wins { leader } else { first })
 }

@@ -86,6 +86,17 @@ impl Contender {
         })
     }
 
+    /// One with equal weights, and gamma near 1. Near a vertex a sweep is a rotation, which that
+    /// damps fastest.
+    pub fn for_a_linear_program(searcher: &mut Searcher, family: &Family) -> Result<Self> {
+        let even =
+            starts::by_curvature(family, family.topology.copies(), &searcher.pool.curvatures);
+        let relaxations = even.relaxations();
+        let mut contender = Self::new(family.clone());
+        contender.try_start(searcher, &even.moved(relaxations, -FIRST_RELAXATION))?;
+        Ok(contender)
+    }
+
     /// Tries equal weights, and weights by the operators' curvatures.
     pub fn try_plain_starts(&mut self, searcher: &mut Searcher) -> Result<()> {
         let one_scale =

@@ -23,6 +23,8 @@ const LOGIT_STEP: f64 = 3.0;
 /// A point is better only below this share of the best one's sweeps. The scale does not matter to a
 /// problem of sets alone, and rounding would lead it off.
 const CLEARLY_FEWER: f64 = 1.0 - 1e-4;
+/// A scale that is past its trusted range by less than this, in its logarithm, is on its edge.
+const ROUNDING: f64 = 1e-9;
 /// A walk makes at most this many moves of one kind, so that a flat slope cannot lead it off.
 const MOST_MOVES: usize = 8;
 
@@ -77,7 +79,7 @@ pub fn minimize(
     };
     let mut sweeps_at = |point: Point, most: usize| {
         let wiring = weights(point).map(|own| topology.wiring(&own));
-        match wiring.filter(|own| point == start || excess(searcher, own) == 0.0) {
+        match wiring.filter(|own| point == start || excess(searcher, own).abs() <= ROUNDING) {
             Some(wiring) => {
                 (searcher.pool).fitted_sweeps(&wiring, cases(most), most, searcher.clock)
             }
