@@ -190,7 +190,8 @@ impl<'a> Pool<'a> {
         level - level.clamp(-TRUSTED_FACTOR.ln() * f64::from(self.judges_scale), 0.0)
     }
 
-    /// Whether most of the modelled resolvents hold some direction fixed, and so have no curvature.
+    /// Whether most of the modelled resolvents hold some direction fixed, and no forward step brings
+    /// the curvature that they lack.
     pub fn is_mostly_constraints(&self) -> bool {
         let mut are_fixed = vec![];
         for sample in &self.samples {
@@ -198,7 +199,8 @@ impl<'a> Pool<'a> {
             let modelled = all.filter(|(_, is_counted)| **is_counted);
             are_fixed.extend(modelled.map(|(curvature, _)| f64::from(curvature.is_none())));
         }
-        mean(&are_fixed) > MOST_LEFT_OUT
+        let copies = &self.layout().copies;
+        mean(&are_fixed) > MOST_LEFT_OUT && copies.operators() == copies.resolvents
     }
 
     /// The mean curvature at the samples' solutions.

@@ -18,11 +18,13 @@ use crate::simulate::model::Directions;
 const MOST_FOLDS: usize = 4;
 /// The models of a linear program have over this many straight directions for each curved one. A
 /// finite difference across a kink looks curved.
-const STRAIGHT_FOR_EACH_CURVED: usize = 3;
+const STRAIGHT_FOR_EACH_CURVED: usize = 10;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
 /// It must also take less than this many times the sweeps on every sample.
 const LARGEST_LOSS: f64 = 2.0;
+/// A fit that leaves less than this share on most samples outweighs a loss on one.
+const LARGE_GAIN: f64 = 0.6;
 
 /// It is taken to, unless the models miss constraints and there are several samples to show otherwise.
 pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
@@ -41,7 +43,8 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
         shares.push(share?);
     }
     shares.sort_by(f64::total_cmp);
-    Ok(shares[shares.len() / 2] < CLEAR_GAIN && shares[shares.len() - 1] < LARGEST_LOSS)
+    let (median, worst) = (shares[shares.len() / 2], shares[shares.len() - 1]);
+    Ok(median < LARGE_GAIN || (median < CLEAR_GAIN && worst < LARGEST_LOSS))
 }
 
 /// Whether the operators have no curvature, and some hold more directions fixed in one sample than in
