@@ -21,9 +21,9 @@ const MOST_FOLDS: usize = 4;
 const STRAIGHT_FOR_EACH_CURVED: usize = 10;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
-/// It must also take less than this many times the sweeps on every sample.
+/// Among constraints alone, a fit is risky if it takes this many times the sweeps on some sample.
 const LARGEST_LOSS: f64 = 2.0;
-/// A fit that leaves less than this share on most samples outweighs a loss on one.
+/// A risky fit must leave less than this share on most samples.
 const LARGE_GAIN: f64 = 0.6;
 
 /// It is taken to, unless the models miss constraints and there are several samples to show otherwise.
@@ -44,7 +44,8 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
     }
     shares.sort_by(f64::total_cmp);
     let (median, worst) = (shares[shares.len() / 2], shares[shares.len() - 1]);
-    Ok(median < LARGE_GAIN || (median < CLEAR_GAIN && worst < LARGEST_LOSS))
+    let is_risky = worst >= LARGEST_LOSS && searcher.pool.is_mostly_constraints();
+    Ok(median < if is_risky { LARGE_GAIN } else { CLEAR_GAIN })
 }
 
 /// Whether the operators have no curvature, and some hold more directions fixed in one sample than in
