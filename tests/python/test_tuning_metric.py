@@ -4,6 +4,7 @@ import cabra
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 RING = {"graph": nx.cycle_graph(5)}
 pytestmark = pytest.mark.filterwarnings("ignore::cabra.Note")
@@ -87,3 +88,31 @@ def test_a_linear_program_whose_vertex_moves_keeps_equal_penalties():
     with pytest.warns(cabra.Note, match="would not carry over"):
         tuning = cabra.tune({"resolvents": 7, "method": "admm"}, samples, tol=1e-4)
     assert np.ptp(np.diag(tuning.parameters.Z)[:7]) == 0
+
+
+class Norm:
+    """The l1 norm in any metric. A point moves by the inverse metric times a subgradient, which lies in a box."""
+
+    def __init__(self, weight):
+        self.weight = weight
+
+    def prox_in_metric(self, point, matrix):
+        root = np.linalg.cholesky(np.linalg.inv(matrix)).T
+        fit = lsq_linear(root, root @ matrix @ point, (-self.weight, self.weight), method="bvls", tol=1e-14)
+        return point - np.linalg.solve(matrix, fit.x)
+
+
+@pytest.mark.parametrize("first_seed", [1, 5])
+def test_a_lasso_by_gradients_is_preconditioned_although_every_resolvent_has_a_kink(first_seed):
+    """The nodes' subgradients are not unique, so some of those that tuning finds lie just at a kink."""
+
+    def lasso(fits):
+        gradients = [lambda x, fit=fit: fit.hessian @ x - fit.linear for fit in fits]
+        return cabra.Problem(6, [Norm(4.0) for _ in fits], gradients)
+
+    *samples, unseen = (regression(OneStep, seed, 1.5) for seed in range(first_seed, first_seed + 4))
+    bounds = [sum(fit.hessian for fit in node) / 2 for node in zip(*samples, unseen, strict=True)]
+    forwards = [{"node": node, "curvature": bound} for node, bound in enumerate(bounds)]
+    tuning = cabra.tune(RING, [lasso(fits) for fits in samples], forwards=forwards, metric="auto")
+    run = cabra.run(tuning.parameters, lasso(unseen))
+    assert run.converged and run.sweeps < 50

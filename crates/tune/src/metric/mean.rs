@@ -13,37 +13,54 @@ use cabra_run::internal::Layout;
 
 use super::Metrics;
 use super::choice::{Choice, Kind};
+use crate::samples::trust::Census;
 
 /// At a unit diagonal, an eigenvalue of the mean curvature below this is zero but for its error.
 const NULL: f64 = 1e-9;
 /// This share of its own diagonal is added to a mean curvature that leaves out some operator. It may
 /// be zero along a direction that only a constraint holds.
 const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
-/// If more than this share of a subvector's resolvents hold directions fixed, the curvature of the rest
-/// says little, and is often that of a finite difference across a kink.
-pub const MOST_LEFT_OUT: f64 = 0.7;
 
 /// The sum of some operators' curvatures, over one sample or more.
 #[derive(Clone)]
 pub struct MeanCurvature {
-    /// For each subvector whose metric is open, the sum of its diagonal blocks.
-    sums: Vec<Option<Matrix>>,
-    /// For each subvector, the resolvents that were counted, with those that were left out.
-    counts: Vec<f64>,
-    /// For each subvector, the operators that were left out.
-    left_out: Vec<f64>,
+    /// One for each subvector whose metric is open.
+    sums: Vec<Option<Sums>>,
     /// Whether some operator was left out.
     pub is_partial: bool,
 }
 
+/// The sums of the curvatures' diagonal blocks for one subvector.
+#[derive(Clone)]
+struct Sums {
+    of_resolvents: Matrix,
+    of_forwards: Matrix,
+    census: Census,
+}
+
+impl Sums {
+    /// Where most resolvents are constraints, the curvature of the rest says little, and is often that
+    /// of a finite difference across a kink. Only the forward steps count then.
+    fn total(&self) -> Matrix {
+        if self.census.is_mostly_constraints() {
+            self.of_forwards.clone()
+        } else {
+            &self.of_resolvents + &self.of_forwards
+        }
+    }
+}
+
 impl MeanCurvature {
     pub fn new(choice: &Choice) -> Self {
-        let zeros =
-            |(k, &d): (usize, &usize)| (choice.kind(k, Kind::Full)).map(|_| Matrix::zeros(d, d));
+        let zeros = |(k, &d): (usize, &usize)| {
+            choice.kind(k, Kind::Full).map(|_| Sums {
+                of_resolvents: Matrix::zeros(d, d),
+                of_forwards: Matrix::zeros(d, d),
+                census: Census::default(),
+            })
+        };
         Self {
             sums: choice.dimensions.iter().enumerate().map(zeros).collect(),
-            counts: vec![0.0; choice.dimensions.len()],
-            left_out: vec![0.0; choice.dimensions.len()],
             is_partial: false,
         }
     }
@@ -59,10 +76,16 @@ impl MeanCurvature {
         self.is_partial |= curvature.is_none();
         let first = layout.span_of(operator).start;
         for copy in layout.copies.of(operator) {
-            let k = layout.copies.subvector_of[copy];
-            self.counts[k] += f64::from(layout.is_resolvent(operator));
-            self.left_out[k] += f64::from(curvature.is_none());
-            if let (Some(sum), Some(curvature)) = (&mut self.sums[k], curvature) {
+            let Some(sums) = &mut self.sums[layout.copies.subvector_of[copy]] else {
+                continue;
+            };
+            let sum = if layout.is_resolvent(operator) {
+                sums.census.add(curvature);
+                &mut sums.of_resolvents
+            } else {
+                &mut sums.of_forwards
+            };
+            if let Some(curvature) = curvature {
                 let start = layout.start(copy) - first;
                 *sum += curvature.view((start, start), sum.shape());
             }
@@ -102,8 +125,8 @@ impl MeanCurvature {
 
     /// Subvector `k`'s metric of this kind, and the mean curvature of one resolvent in that metric.
     pub fn with_size(&self, k: usize, kind: Kind, floor: f64) -> Option<(Metric, f64)> {
-        let has_enough = self.left_out[k] <= MOST_LEFT_OUT * self.counts[k];
-        let sum = self.sums[k].as_ref().filter(|_| has_enough)?;
+        let sums = self.sums[k].as_ref()?;
+        let sum = &sums.total();
         // A coordinate without any curvature is taken to be a typical one.
         let typical = geometric_mean(sum.diagonal().iter().copied())?;
         let diagonal = (sum.diagonal()).map(|entry| if entry > 0.0 { entry } else { typical });
@@ -123,7 +146,7 @@ impl MeanCurvature {
                 (Metric::symmetrized(&(matrix / size)), size)
             }
         };
-        Some((metric.ok()?, size / self.counts[k]))
+        Some((metric.ok()?, size / sums.census.resolvents as f64))
     }
 }
 

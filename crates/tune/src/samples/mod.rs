@@ -8,13 +8,15 @@
 //! | `precondition` | goes on solving in the metric of the mean curvature, where a metric is to be chosen |
 //! | `study` | does all that for each sample within the calls, and gives the operators their models |
 //! | `perturb` | makes more problems like a sample |
-//! | `pool` | holds them, in two sets that share no problem |
+//! | `pool`, `fill` | holds them, in two sets that share no problem |
+//! | `trust` | says how far those problems can be trusted, if their models miss constraints |
 //! | `case`, `count` | one such problem, and the sweeps that a run takes on it |
 
 pub mod case;
 pub mod count;
 mod drift;
 mod estimate;
+mod fill;
 mod frame;
 mod perturb;
 pub mod pool;
@@ -25,3 +27,4 @@ pub mod seeded;
 mod solve;
 mod steepness;
 pub mod study;
+pub mod trust;

@@ -12,7 +12,7 @@ use cabra_run::internal::Resolver;
 use rand::SeedableRng;
 
 use super::frame::Frames;
-use crate::simulate::model::{Measured, Model};
+use crate::simulate::model::{Measured, Model, is_symmetric};
 use crate::simulate::operators::Operators;
 
 /// The most calls of [`Probe::noise`].
@@ -37,6 +37,10 @@ const LAGGING: f64 = 30.0;
 /// The least and the largest relative length of a finite difference. Between them it is the root
 /// of the noise, which balances the noise against the operator's bending.
 const DIFFERENCE: [f64; 2] = [1e-5, 0.1];
+/// Differences keep clear of a kink if they start this many times their length from it.
+const BESIDE_A_KINK: f64 = 100.0;
+/// An operator is measured a second time only if the calls that are left would do for this many.
+const MEASUREMENTS_TO_SPARE: usize = 4;
 /// An operator is compared with an affine one at this many times the solution's size.
 const FAR: f64 = 2.0;
 /// It is affine if it bends by less than this over that distance, beyond its noise.
@@ -218,23 +222,25 @@ impl<'p, 'a> Probe<'p, 'a> {
     /// The derivative at the solution, from one call for each coordinate and one more.
     ///
     /// An affine operator does not bend, and so gets the longest difference.
+    ///
+    /// A constraint that only just binds puts a kink at the solution. Differences then fall on both
+    /// sides of it, and their matrix is not symmetric. It is measured again a little to one side.
     pub fn measure(&mut self, noise: f64, is_affine: bool) -> Result<Measured> {
         let length = self.solution.len();
         let step = match is_affine {
             true => DIFFERENCE[1],
             false => noise.sqrt().clamp(DIFFERENCE[0], DIFFERENCE[1]),
         };
-        let mut direction = vec![0.0; length];
-        let centre = self.call(0.0, &direction)?;
-        let unit = |c: usize| self.sizes[c] * self.metric[c].sqrt();
-        let units: Vec<f64> = (0..length).map(unit).collect();
-        let mut derivative = Matrix::zeros(length, length);
-        for c in 0..length {
-            direction[c] = 1.0;
-            let output = self.call(step, &direction)?;
-            direction[c] = 0.0;
-            for r in 0..length {
-                derivative[(r, c)] = (output[r] - centre[r]) / step * units[r] / units[c];
+        let error = noise.max(EXACT * step) / step * (length as f64).sqrt();
+        let mut derivative = self.differences(&vec![0.0; length], step)?;
+        let has_calls = self.operators.calls.left() > MEASUREMENTS_TO_SPARE * (length + 1);
+        if !is_affine && has_calls && !is_symmetric(&derivative, error) {
+            let distance = (BESIDE_A_KINK * step).min(DIFFERENCE[1]);
+            let mut aside = normals(&mut Random::seed_from_u64(self.operator as u64), length);
+            aside.iter_mut().for_each(|entry| *entry *= distance);
+            let on_one_side = self.differences(&aside, step)?;
+            if is_symmetric(&on_one_side, error) {
+                derivative = on_one_side;
             }
         }
         let (mut point, mut value) = (self.solution.clone(), self.value.clone());
@@ -252,8 +258,27 @@ impl<'p, 'a> Probe<'p, 'a> {
             value,
             root: metric.factor().unwrap_or(&derivative * f64::NAN),
             derivative,
-            error: noise.max(EXACT * step) / step * (length as f64).sqrt(),
+            error,
         })
+    }
+
+    /// The matrix of forward differences of this length, at the centre plus `offset`.
+    fn differences(&mut self, offset: &[f64], step: f64) -> Result<Matrix> {
+        let length = offset.len();
+        let base = self.call(1.0, offset)?;
+        let unit = |c: usize| self.sizes[c] * self.metric[c].sqrt();
+        let units: Vec<f64> = (0..length).map(unit).collect();
+        let mut moved = offset.to_vec();
+        let mut derivative = Matrix::zeros(length, length);
+        for c in 0..length {
+            moved[c] += step;
+            let output = self.call(1.0, &moved)?;
+            moved[c] = offset[c];
+            for r in 0..length {
+                derivative[(r, c)] = (output[r] - base[r]) / step * units[r] / units[c];
+            }
+        }
+        Ok(derivative)
     }
 
     /// A resolvent's [curvature](Measured::curvature), from one call for each coordinate and a few more.

@@ -84,15 +84,15 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
     };
     let quickest = by_cost(&in_metrics, ranking.aim)[0];
     if !validation::carries_over(searcher, quickest)? {
-        let even = if searcher.pool.is_mostly_constraints() {
-            // The steps that such models like best carry over no better.
+        if searcher.pool.is_mostly_constraints() {
+            // The steps that such models like best carry over no better, so earlier candidates go.
             searcher.pool.judges_scale = false;
-            ranking.best = None;
-            Contender::for_a_linear_program(searcher, by_cost(families, ranking.aim)[0])?
+            let plain = by_cost(families, ranking.aim)[0];
+            let even = Contender::for_a_linear_program(searcher, plain)?;
+            ranking.best = Some(even.measured(searcher)?);
         } else {
-            Contender::with_even_weights(searcher, quickest)?
-        };
-        ranking.offer(even.measured(searcher)?);
+            ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
+        }
         ranking.notes.push(
             "weights that are fitted to some samples would not carry over to problems where other \
              constraints bind; so the links of a subvector all have one weight"

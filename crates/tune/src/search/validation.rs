@@ -11,14 +11,9 @@ use cabra_model::Result;
 
 use super::contender::Contender;
 use super::searcher::Searcher;
-use crate::samples::study::Studied;
-use crate::simulate::model::Directions;
 
 /// The most samples that are left out in turn.
 const MOST_FOLDS: usize = 4;
-/// The models of a linear program have over this many straight directions for each curved one. A
-/// finite difference across a kink looks curved.
-const STRAIGHT_FOR_EACH_CURVED: usize = 10;
 /// A fit carries over if it leaves less than this share of the sweeps on most samples.
 const CLEAR_GAIN: f64 = 0.9;
 /// Among constraints alone, a fit is risky if it takes this many times the sweeps on some sample.
@@ -32,7 +27,7 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
     if !searcher.pool.misses_constraints || samples < 2 {
         return Ok(true);
     }
-    if moves_between_vertices(&searcher.pool.samples) {
+    if searcher.pool.moves_between_vertices() {
         return Ok(false);
     }
     let mut shares = vec![];
@@ -46,23 +41,6 @@ pub fn carries_over(searcher: &mut Searcher, family: &Family) -> Result<bool> {
     let (median, worst) = (shares[shares.len() / 2], shares[shares.len() - 1]);
     let is_risky = worst >= LARGEST_LOSS && searcher.pool.is_mostly_constraints();
     Ok(median < if is_risky { LARGE_GAIN } else { CLEAR_GAIN })
-}
-
-/// Whether the operators have no curvature, and some hold more directions fixed in one sample than in
-/// another. Their speed then depends on nothing that the samples share.
-fn moves_between_vertices(samples: &[Studied]) -> bool {
-    let directions = |sample: &Studied| -> Vec<Directions> {
-        let models = sample.operators.models.iter().flatten();
-        models.map(|model| model.directions).collect()
-    };
-    let all: Vec<Vec<Directions>> = samples.iter().map(directions).collect();
-    let each = || all.iter().flatten();
-    let curved: usize = each().map(|own| own.curved).sum();
-    let straight: usize = each().map(|own| own.fixed + own.flat).sum();
-    let are_all_modelled = !samples[0].operators.is_counted.contains(&false);
-    are_all_modelled
-        && STRAIGHT_FOR_EACH_CURVED * curved < straight
-        && all.iter().any(|own| *own != all[0])
 }
 
 /// The sweeps on the held-out problems after a short fit, over those before it.

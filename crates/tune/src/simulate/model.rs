@@ -84,7 +84,7 @@ impl Measured {
     pub fn curvature(&self) -> Option<Matrix> {
         let n = self.derivative.nrows();
         let margin = ERROR_MARGIN * self.error;
-        let whitened = if is_symmetric(&self.derivative, margin) {
+        let whitened = if is_symmetric(&self.derivative, self.error) {
             let (kept, vectors) = eigenpairs(&symmetric_dense(&self.derivative))?;
             (kept[0] > margin).then_some(())?;
             // A curved operator's weakest directions count with the least that could have shown.
@@ -206,7 +206,7 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
     }
     let n = measured.nrows();
     let margin = ERROR_MARGIN * error;
-    if is_symmetric(measured, margin) {
+    if is_symmetric(measured, error) {
         let (values, vectors) = eigenpairs(&symmetric_dense(measured))?;
         let is_kinked = values.iter().any(|value| value.min(1.0 - value) <= margin);
         let margin = margin.max(HARDLY_CURVED);
@@ -237,6 +237,7 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
     ))
 }
 
-fn is_symmetric(x: &Matrix, margin: f64) -> bool {
-    (x - x.transpose()).amax() <= margin.max(SYMMETRIC)
+/// Whether a measured derivative is symmetric, as far as its `error` lets one tell.
+pub fn is_symmetric(x: &Matrix, error: f64) -> bool {
+    (x - x.transpose()).amax() <= (ERROR_MARGIN * error).max(SYMMETRIC)
 }
