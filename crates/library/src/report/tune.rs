@@ -126,6 +126,12 @@ impl<'a> TuneReport<'a> {
                 "ADMM has its best single penalty, rho = {rho}, and the relaxation {relaxation}, where 0.5 is plain ADMM."
             );
         }
+        if trial.name == "scaled" {
+            return writeln!(
+                f,
+                "Scaled has equal weights, in a diagonal metric that only makes up for unlike units."
+            );
+        }
         let structure = self.tuning.parameters.structure().in_spec_order();
         if structure.has_relays() {
             return Ok(());

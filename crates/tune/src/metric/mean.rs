@@ -10,6 +10,7 @@ use cabra_model::spectrum::{eigenpairs, recomposed, symmetric_dense};
 use cabra_model::vectors::geometric_mean;
 use cabra_model::{Matrix, Metric};
 use cabra_run::internal::Layout;
+use nalgebra::DVector;
 
 use super::Metrics;
 use super::choice::{Choice, Kind};
@@ -21,11 +22,16 @@ const NULL: f64 = 1e-9;
 /// be zero along a direction that only a constraint holds.
 const FLOOR_BESIDE_CONSTRAINTS: f64 = 1e-3;
 
+/// For each subvector, a weight for each coordinate that makes up for its unit, if that is needed.
+pub type Units = Vec<Option<Vec<f64>>>;
+
 /// The sum of some operators' curvatures, over one sample or more.
 #[derive(Clone)]
 pub struct MeanCurvature {
     /// One for each subvector whose metric is open.
     sums: Vec<Option<Sums>>,
+    /// They stand in where there is no curvature.
+    pub units: Units,
     /// Whether some operator was left out.
     pub is_partial: bool,
 }
@@ -61,6 +67,7 @@ impl MeanCurvature {
         };
         Self {
             sums: choice.dimensions.iter().enumerate().map(zeros).collect(),
+            units: vec![None; choice.dimensions.len()],
             is_partial: false,
         }
     }
@@ -105,13 +112,27 @@ impl MeanCurvature {
         }
     }
 
+    /// Whether constraints hide the curvature of some subvector with several coordinates.
+    pub fn is_hidden(&self) -> bool {
+        let mut sums = self.sums.iter().flatten();
+        sums.any(|own| own.total().nrows() > 1 && own.total().amax() == 0.0)
+    }
+
+    /// The same with no curvature, so that its metrics follow the units alone.
+    pub fn without_curvature(&self, choice: &Choice) -> Self {
+        Self {
+            units: self.units.clone(),
+            ..Self::new(choice)
+        }
+    }
+
     /// The least floor that suits it.
     pub fn floor(&self) -> f64 {
         FLOOR_BESIDE_CONSTRAINTS * f64::from(self.is_partial)
     }
 
-    /// The metrics of a level, each with `floor` times its diagonal added. A subvector without any
-    /// curvature has the identity.
+    /// The metrics of a level, each with `floor` times its diagonal added. A subvector with neither
+    /// curvature nor units has the identity.
     pub fn metrics(&self, choice: &Choice, level: Kind, floor: f64) -> Metrics {
         let of_subvector = |k: usize| match choice.kind(k, level) {
             None => choice.spec.structure().metrics()[k].clone(),
@@ -126,10 +147,13 @@ impl MeanCurvature {
     /// Subvector `k`'s metric of this kind, and the mean curvature of one resolvent in that metric.
     pub fn with_size(&self, k: usize, kind: Kind, floor: f64) -> Option<(Metric, f64)> {
         let sums = self.sums[k].as_ref()?;
-        let sum = &sums.total();
+        let mut mean = sums.total() / sums.census.resolvents.max(1) as f64;
+        if let Some(units) = self.units[k].as_ref().filter(|_| mean.amax() == 0.0) {
+            mean.set_diagonal(&DVector::from_column_slice(units));
+        }
         // A coordinate without any curvature is taken to be a typical one.
-        let typical = geometric_mean(sum.diagonal().iter().copied())?;
-        let diagonal = (sum.diagonal()).map(|entry| if entry > 0.0 { entry } else { typical });
+        let typical = geometric_mean(mean.diagonal().iter().copied())?;
+        let diagonal = (mean.diagonal()).map(|entry| if entry > 0.0 { entry } else { typical });
         let (metric, size) = match kind {
             Kind::Identity => return None,
             Kind::Diagonal => {
@@ -140,13 +164,13 @@ impl MeanCurvature {
                 )
             }
             Kind::Full => {
-                let matrix = made_definite(sum, diagonal.as_slice(), floor)?;
+                let matrix = made_definite(&mean, diagonal.as_slice(), floor)?;
                 let factor = Metric::symmetrized(&matrix).ok()?.factor()?;
                 let size = geometric_mean(factor.diagonal().iter().copied())?.powi(2);
                 (Metric::symmetrized(&(matrix / size)), size)
             }
         };
-        Some((metric.ok()?, size / sums.census.resolvents as f64))
+        Some((metric.ok()?, size))
     }
 }
 
@@ -163,11 +187,6 @@ fn made_definite(curvature: &Matrix, diagonal: &[f64], floor: f64) -> Option<Mat
         .into_iter()
         .map(|value| if value > NULL { value } else { 1.0 });
     Some(recomposed(&vectors, lifted).map_with_location(|r, c, entry| entry * unit(r, c)))
-}
-
-/// The metrics of a level that change nothing.
-pub fn identities(choice: &Choice, level: Kind) -> Metrics {
-    MeanCurvature::new(choice).metrics(choice, level, 0.0)
 }
 
 /// The identity as a metric of this kind.

@@ -32,20 +32,23 @@ struct Shape {
     curvatures: Vec<f64>,
     /// Whether each operator is affine and curved, or a forward step.
     is_smooth: Vec<bool>,
-    is_nonsmooth: bool,
+    /// How many of the resolvents are not affine.
+    nonsmooth: usize,
 }
 
 impl<'a> Pool<'a> {
     /// `samples` is not empty. If they cannot be run freely, the pool has no problems.
     pub fn new(samples: Vec<Studied<'a>>, study: &mut Study) -> Result<Self> {
         let copies = &samples[0].operators.layout.copies;
-        let misses_constraints = samples.iter().any(|sample| sample.is_nonsmooth);
+        let misses_constraints = samples.iter().any(|sample| sample.nonsmooth > 0);
         let mut pool = Self {
             curvatures: vec![0.0; copies.count()],
             held_out_samples: (samples.len() / HELD_ONE_IN).max(1),
+            units: study.units.clone(),
             fitted: vec![],
             held_out: vec![],
             is_nonsmooth: misses_constraints,
+            has_several_nonsmooth: false,
             misses_constraints,
             judges_scale: true,
             has_graph: study.structure.network().is_some(),
@@ -72,7 +75,9 @@ impl<'a> Pool<'a> {
             given.push(case);
             shapes.push(shape(sample, study)?);
         }
-        let has_free_constraints = shapes.iter().any(|shape| shape.is_nonsmooth);
+        let has_free_constraints = shapes.iter().any(|shape| shape.nonsmooth > 0);
+        let mut both = self.samples.iter().zip(&shapes);
+        self.has_several_nonsmooth = both.any(|(own, shape)| own.nonsmooth + shape.nonsmooth > 1);
         self.is_nonsmooth |= has_free_constraints;
 
         for (copy, curvature) in self.curvatures.iter_mut().enumerate() {
@@ -163,7 +168,7 @@ fn shape(sample: &mut Studied, study: &mut Study) -> Result<Shape> {
     let mut shape = Shape {
         curvatures: vec![],
         is_smooth: vec![],
-        is_nonsmooth: false,
+        nonsmooth: 0,
     };
     for operator in 0..layout.copies.operators() {
         study.clock.check()?;
@@ -183,7 +188,7 @@ fn shape(sample: &mut Studied, study: &mut Study) -> Result<Shape> {
             shape
                 .is_smooth
                 .push(curvatures.iter().any(|&curvature| curvature > 0.0));
-            shape.is_nonsmooth |= !is_affine;
+            shape.nonsmooth += usize::from(!is_affine);
             shape.curvatures.extend(curvatures);
         }
         operators.is_symmetric[operator] = probe.is_symmetric(study.random)?;

@@ -6,6 +6,7 @@
 //! | `drift` | looks for evidence that it has no solution |
 //! | `probe` | measures an operator near that solution, in a `frame`: its noise, curvature and derivative |
 //! | `precondition` | goes on solving in the metric of the mean curvature, where a metric is to be chosen |
+//! | `units` | finds a diagonal metric instead, where constraints hide that curvature |
 //! | `study` | does all that for each sample within the calls, and gives the operators their models |
 //! | `perturb` | makes more problems like a sample |
 //! | `pool`, `fill` | holds them, in two sets that share no problem |
@@ -28,3 +29,4 @@ mod solve;
 mod steepness;
 pub mod study;
 pub mod trust;
+mod units;

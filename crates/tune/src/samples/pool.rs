@@ -12,7 +12,7 @@ use super::probe::Probe;
 use super::study::Studied;
 use crate::clock::Clock;
 use crate::metric::choice::Choice;
-use crate::metric::mean::MeanCurvature;
+use crate::metric::mean::{MeanCurvature, Units};
 use crate::simulate::operators::Operators;
 use crate::work;
 
@@ -27,8 +27,12 @@ pub struct Pool<'a> {
     pub held_out_samples: usize,
     /// For each copy, its operator's share of its subvector's scale.
     pub curvatures: Vec<f64>,
+    /// Those of the coordinates, where they are unlike.
+    pub(super) units: Units,
     /// Whether some operator is a set, an l1 norm or the like.
     pub is_nonsmooth: bool,
+    /// Whether two or more are, so that their constraints may meet.
+    pub has_several_nonsmooth: bool,
     /// Whether the model of such an operator stands in for it. It knows only the constraints that
     /// bind at the solution, and so nothing of the way there.
     pub misses_constraints: bool,
@@ -49,6 +53,7 @@ impl<'a> Pool<'a> {
     /// The mean curvature at the samples' solutions.
     pub fn mean_curvature(&mut self, choice: &Choice, clock: &Clock) -> Result<MeanCurvature> {
         let mut mean = MeanCurvature::new(choice);
+        mean.units.clone_from(&self.units);
         for sample in &mut self.samples {
             let layout = sample.operators.layout.clone();
             for (i, modelled) in sample.curvatures.iter().enumerate() {

@@ -2,14 +2,17 @@
 //!
 //! An ill-conditioned sample could take all the calls to solve, and its models would be blind to its
 //! weakest directions. So a few sweeps give a point to measure the mean curvature at, and the solve
-//! goes on in that metric. That is repeated while it changes the metric much.
+//! goes on in that metric. That is repeated while it changes the metric much. Where constraints hide the
+//! curvature, [the units](super::units) take its place.
 
 use cabra_model::constants::steepest;
+use cabra_model::vectors::geometric_mean;
 use cabra_model::{Metric, Result};
 
 use super::estimate::Estimate;
 use super::probe::{CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Probe};
 use super::study::{ROUGH, Solver, Study};
+use super::units::if_unlike;
 use crate::metric::Metrics;
 use crate::metric::choice::{Choice, Kind};
 use crate::metric::mean::MeanCurvature;
@@ -40,11 +43,18 @@ impl Study<'_> {
         let reserve = self.sweeps_until(operators, end) / 2;
         let first = SWEEPS_OF_A_ROUND.min(reserve);
         let mut estimate = self.solve(operators, start.as_ref(), ROUGH, 0.0, first)?;
+        let mut found = None;
         for _ in 0..MOST_ROUNDS {
             if self.sweeps_until(operators, end) < reserve + calls_to_measure {
                 break;
             }
-            let mean = self.mean_curvature(operators, &estimate, choice)?;
+            let mut mean = self.mean_curvature(operators, &estimate, choice)?;
+            if mean.is_hidden() && found.is_none() {
+                let units = self.find_units(operators, choice, reserve, end)?;
+                self.units = if_unlike(units.clone());
+                found = Some(units);
+            }
+            mean.units.clone_from(&self.units);
             let old = self.solver.metrics();
             let new = mean.metrics(choice, choice.levels()[0], mean.floor());
             let condition = largest_condition(&new, &old);
@@ -59,11 +69,20 @@ impl Study<'_> {
                     self.scales.restart(k, size);
                 }
             }
+            if found.is_none() {
+                self.units = self.present_units(choice);
+            }
             estimate = estimate.moved_between(&old, &new, &layout);
             if condition <= WELL_MEASURED {
                 break;
             }
             estimate = self.solve(operators, Some(&estimate), ROUGH, 0.0, SWEEPS_OF_A_ROUND)?;
+        }
+        if let Some(units) = found {
+            // Runs from zero show the scale better than a solve does, where outputs come to stand still.
+            let size = |own: &Option<Vec<f64>>| geometric_mean(own.iter().flatten().copied());
+            self.scales
+                .settle_at(&units.iter().map(size).collect::<Vec<_>>());
         }
         Ok(estimate)
     }

@@ -99,6 +99,16 @@ impl Scales {
         self.settled = self.settled.take().or_else(|| Some(scales()));
     }
 
+    /// Remembers these instead, for the subvectors that have one.
+    pub fn settle_at(&mut self, scales: &[Option<f64>]) {
+        let is_tied = self.searches.len() == 1;
+        let settled = |(k, search): (usize, &Search)| {
+            let own = if is_tied { scales } else { &scales[k..=k] };
+            geometric_mean(own.iter().flatten().copied()).unwrap_or(search.scale)
+        };
+        self.settled = Some(self.searches.iter().enumerate().map(settled).collect());
+    }
+
     /// Goes back to those. Near a vertex the outputs stand still, and the scales then climb by orders.
     /// That helps to finish a solve, but does not suit a run from the start.
     pub fn return_to_settled(&mut self) {

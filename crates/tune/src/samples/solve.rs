@@ -82,6 +82,24 @@ impl Solver {
         self.family.weights(&variables)
     }
 
+    /// The first sweeps from the state zero, without acceleration.
+    pub fn plain_run(
+        &self,
+        operators: &mut Operators,
+        scales: &Scales,
+        sweeps: usize,
+        clock: &Clock,
+    ) -> Result<Vec<Estimate>> {
+        let wiring = self.family.topology.wiring(&self.weights(scales));
+        let mut sweeper = Sweeper::new(operators, &[], &wiring)?;
+        let sweep = |_| {
+            clock.check()?;
+            sweeper.advance()?;
+            Ok(Estimate::of(&sweeper))
+        };
+        (0..sweeps).map(sweep).collect()
+    }
+
     /// The best estimate within the effort, from `start` or else from the state zero.
     pub fn solve(
         &self,

@@ -18,6 +18,7 @@ pub use super::solve::Solver;
 use super::steepness;
 use crate::clock::Clock;
 use crate::metric::choice::Choice;
+use crate::metric::mean::Units;
 use crate::simulate::calls::Calls;
 use crate::simulate::operators::Operators;
 use crate::work;
@@ -53,6 +54,7 @@ pub struct Study<'s> {
     pub choice: Option<&'s Choice<'s>>,
     pub solver: Solver,
     pub scales: &'s mut Scales,
+    pub units: Units,
     pub calls: &'s Calls,
     pub tolerance: f64,
     pub clock: &'s Clock,
@@ -73,8 +75,8 @@ pub struct Studied<'a> {
     pub is_free: bool,
     /// Whether some modelled operator is not affine, so that the models hold only near the solution.
     pub is_approximate: bool,
-    /// Whether one of those is a set, an l1 norm or the like.
-    pub is_nonsmooth: bool,
+    /// How many of those are sets, l1 norms or the like.
+    pub nonsmooth: usize,
 }
 
 /// The errors of the operators' outputs.
@@ -226,11 +228,11 @@ impl Study<'_> {
             real,
             is_free: can_model,
             is_approximate: false,
-            is_nonsmooth: false,
+            nonsmooth: 0,
         };
         if can_model {
             self.model(&mut studied, &counted, &noises.of_operators)?;
-            if studied.is_nonsmooth {
+            if studied.nonsmooth > 0 {
                 self.scales.return_to_settled();
                 studied.real.ample_scales = self.ample_scales();
             }
@@ -383,7 +385,7 @@ impl Study<'_> {
             let is_kinked = model.as_ref().is_some_and(|own| own.directions.is_kinked);
             studied.is_free &= model.is_some();
             studied.is_approximate |= !is_affine;
-            studied.is_nonsmooth |= !is_affine && is_kinked;
+            studied.nonsmooth += usize::from(!is_affine && is_kinked);
             operators.models[operator] = model;
         }
         Ok(())

@@ -82,20 +82,25 @@ impl Pool<'_> {
         census.is_mostly_constraints() && copies.operators() == copies.resolvents
     }
 
-    /// Whether the operators have no curvature, and some hold more directions fixed in one sample than
-    /// in another. Their speed then depends on nothing that the samples share.
-    pub fn moves_between_vertices(&self) -> bool {
-        let directions = |sample: &Studied| -> Vec<Directions> {
-            let models = sample.operators.models.iter().flatten();
-            models.map(|model| model.directions).collect()
-        };
-        let all: Vec<Vec<Directions>> = self.samples.iter().map(directions).collect();
-        let each = || all.iter().flatten();
+    /// Whether all operators are modelled, and have next to no curvature.
+    pub fn is_a_linear_program(&self) -> bool {
+        let each = || self.samples.iter().flat_map(directions);
         let curved: usize = each().map(|own| own.curved).sum();
         let straight: usize = each().map(|own| own.fixed + own.flat).sum();
         let are_all_modelled = !self.samples[0].operators.is_counted.contains(&false);
-        are_all_modelled
-            && STRAIGHT_FOR_EACH_CURVED * curved < straight
-            && all.iter().any(|own| *own != all[0])
+        are_all_modelled && STRAIGHT_FOR_EACH_CURVED * curved < straight
     }
+
+    /// Whether it is one, and some operator holds more directions fixed in one sample than in another.
+    /// The samples' speed then depends on nothing that they share.
+    pub fn moves_between_vertices(&self) -> bool {
+        let is_like_first = |sample: &Studied| directions(sample).eq(directions(&self.samples[0]));
+        self.is_a_linear_program() && !self.samples.iter().all(is_like_first)
+    }
+}
+
+/// Those of each of a sample's models.
+fn directions<'s>(sample: &'s Studied) -> impl Iterator<Item = Directions> + 's {
+    let models = sample.operators.models.iter().flatten();
+    models.map(|model| model.directions)
 }

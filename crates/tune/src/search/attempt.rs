@@ -96,6 +96,8 @@ impl Attempt {
         (candidate.trial.alpha, candidate.trial.gamma) = steps_of(&self.parameters);
         candidate.parameters = self.parameters.clone();
         candidate.record(std::slice::from_ref(&self.count), is_direct);
+        candidate.was_run = true;
+        candidate.has_arrived = self.count.has_stayed();
         if is_direct
             && !self.count.has_stayed()
             && let Some(sweeps) = self.forecast(searcher)?

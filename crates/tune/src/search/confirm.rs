@@ -4,12 +4,14 @@
 //! sweeps than the models did, alpha and gamma are searched again on the real operators. Where there
 //! are no models, that search is all the tuning there is.
 
-use cabra_model::Result;
+use cabra_model::{Parameters, Result};
 
 use super::attempt::{Attempt, steps_of};
 use super::grid::{self, SCAN_STEP, Thoroughness};
-use super::ranking::{Candidate, Ranking};
+use super::playoff;
+use super::ranking::{Candidate, Evidence, Ranking};
 use super::searcher::Searcher;
+use super::settling;
 use super::steps::Steps;
 use crate::samples::count::Count;
 
@@ -50,12 +52,14 @@ const BEYOND_LUCK: f64 = 1.3;
 pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Result<()> {
     searcher.pool.samples[0].operators.use_models(false);
     ranking.held_out = 1;
-    ranking.is_confirmed = true;
+    ranking.evidence = Evidence::OneSample;
     let Some(best) = &mut ranking.best else {
         return Ok(());
     };
     let (expected, as_found) = (best.trial.sweeps, best.parameters.clone());
-    let allowance = (SHARE_OF_THE_BEST * searcher.calls.left() as f64) as usize;
+    let for_playoff = playoff::calls_to_keep(searcher);
+    let open = |searcher: &Searcher| searcher.calls.left().saturating_sub(for_playoff);
+    let allowance = (SHARE_OF_THE_BEST * open(searcher) as f64) as usize;
     let Some(mut leader) = explored(searcher, best, allowance, true)? else {
         return Ok(());
     };
@@ -65,9 +69,9 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     let is_in_doubt = !leader.count.has_stayed() && best.trial.sweeps > MISLED * expected;
     let mut reserve = 0;
     if is_in_doubt {
-        reserve = searcher.calls.left() / 2;
+        reserve = open(searcher) / 2;
     } else {
-        finish(searcher, &mut leader, best, searcher.calls.left())?;
+        finish(searcher, &mut leader, best, open(searcher))?;
     }
     let count = ranking.baselines.len();
     let as_run = best.clone();
@@ -77,7 +81,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
             baseline.take_run_of(&as_run);
             continue;
         }
-        let allowance = searcher.calls.left().saturating_sub(reserve) / (count - at);
+        let allowance = open(searcher).saturating_sub(reserve) / (count - at);
         let end = searcher.calls.made() + allowance;
         let may_correct = baseline.trial.name != fixed;
         let Some(mut attempt) = explored(searcher, baseline, allowance, may_correct)? else {
@@ -89,6 +93,11 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
             (*best, leader) = (baseline.clone(), attempt);
         }
     }
+    playoff::decide(searcher, ranking)?;
+    let is_leader = |best: &&mut Candidate| best.parameters == leader.parameters;
+    let Some(best) = ranking.best.as_mut().filter(is_leader) else {
+        return Ok(());
+    };
     finish(searcher, &mut leader, best, searcher.calls.left())?;
     ranking.notes.extend(leader.note_if_cut_short());
     for baseline in &mut ranking.baselines {
@@ -172,7 +181,9 @@ fn corrected(searcher: &mut Searcher, first: Attempt, allowance: usize) -> Resul
     grid::walk(start, SCAN_STEP, how, |point| {
         let most = length.min(Count::with_stay(least.ceil()) as usize);
         let is_affordable = searcher.calls.made() + most <= end;
-        let Some(parameters) = is_affordable.then(|| steps.proven(point)).flatten() else {
+        let settles = |own: &Parameters| settling::lower_gamma(&searcher.pool, own).is_none();
+        let proven = is_affordable.then(|| steps.proven(point)).flatten();
+        let Some(parameters) = proven.filter(settles) else {
             return Ok(f64::INFINITY);
         };
         let attempt = Attempt::new(searcher, parameters, most)?;

@@ -19,7 +19,7 @@ use super::searcher::Searcher;
 use super::steps::{self, FOR_COMPARISON};
 use crate::metric::Metrics;
 use crate::metric::choice::{Choice, Kind};
-use crate::metric::mean::{self, MeanCurvature};
+use crate::metric::mean::MeanCurvature;
 
 /// With nonsmooth operators, a further start has this share of its diagonal added.
 const HIGH_FLOOR: f64 = 0.1;
@@ -27,6 +27,8 @@ const HIGH_FLOOR: f64 = 0.1;
 const WORTH_A_NOTE: f64 = 1.5;
 /// The name of the best parameters without a metric, beside a result that has one.
 const NO_METRIC: &str = "no metric";
+/// That of the best with a diagonal metric, beside a result with a full one.
+const DIAGONAL_METRIC: &str = "diagonal metric";
 
 /// The metrics that are open, and where they start.
 pub struct Kinds<'c> {
@@ -46,19 +48,47 @@ impl<'c> Kinds<'c> {
         let mut starts = vec![with_floor(self.mean.floor())];
         if searcher.pool.is_nonsmooth || self.mean.is_partial {
             starts.push(with_floor(HIGH_FLOOR));
-            starts.push(mean::identities(self.choice, level));
+            starts.push(self.by_units(level));
         }
         starts.dedup();
-        if self.choice.sets_sizes() {
-            for metrics in &mut starts {
-                self.weigh_by_scales(metrics, searcher)?;
-            }
+        for metrics in &mut starts {
+            self.weigh_by_scales(metrics, searcher)?;
         }
         Ok(starts)
     }
 
-    /// Multiplies each open metric by its subvector's scale, over the geometric mean of them all.
+    /// The metrics of a level that only make up for unlike units. Without those they are the identity.
+    fn by_units(&self, level: Kind) -> Metrics {
+        (self.mean.without_curvature(self.choice)).metrics(self.choice, level, 0.0)
+    }
+
+    /// The family in those metrics, if a metric is asked for and the units are unlike.
+    pub fn in_units(&self, searcher: &Searcher, family: &Family) -> Result<Option<Family>> {
+        if self.choice.is_hypothetical || self.mean.units.iter().all(Option::is_none) {
+            return Ok(None);
+        }
+        let mut metrics = self.by_units(Kind::Diagonal);
+        self.weigh_by_scales(&mut metrics, searcher)?;
+        let structure = self.choice.apply(family.structure(), metrics).ok();
+        Ok(structure.map(|own| family.in_metrics_of(own)))
+    }
+
+    /// What to tell the user if models cannot show whether a metric would help.
+    pub fn note_if_untested(&self, searcher: &Searcher) -> Option<String> {
+        let is_hidden = searcher.pool.misses_constraints && self.mean.is_hidden();
+        (self.choice.is_hypothetical && is_hidden).then(|| {
+            "constraints hide whether a metric would help; if the coordinates of a subvector are in \
+             unlike units, add `metric: auto` to the spec"
+                .into()
+        })
+    }
+
+    /// Multiplies each open metric by its subvector's scale, over the geometric mean of them all, if
+    /// the metrics are to carry their sizes.
     fn weigh_by_scales(&self, metrics: &mut Metrics, searcher: &Searcher) -> Result<()> {
+        if !self.choice.sets_sizes() {
+            return Ok(());
+        }
         let (structure, pool) = (self.choice.spec.structure(), &searcher.pool);
         let scales = mean_curvatures(structure, &pool.layout().copies, &pool.curvatures);
         let common = geometric_mean(scales.iter().copied()).unwrap_or(1.0);
@@ -167,8 +197,12 @@ impl<'c> Kinds<'c> {
                 break;
             };
             let loses = |best: &Candidate| ranking.cost(&refined) >= ranking.cost(best);
-            if level == Kind::Identity && ranking.best.as_ref().is_some_and(loses) {
+            let loses = ranking.best.as_ref().is_some_and(loses);
+            if loses && level == Kind::Identity {
                 ranking.offer_baseline(NO_METRIC, refined);
+            } else if loses && searcher.pool.misses_constraints {
+                // A full metric may fit such models too well, so real runs get to choose.
+                ranking.offer_baseline(DIAGONAL_METRIC, refined);
             } else {
                 ranking.offer(refined);
             }
@@ -233,6 +267,8 @@ impl<'c> Kinds<'c> {
                 "a metric would make this about {} times faster: add `metric: auto` to the spec",
                 rounded(gain, 2)
             ));
+        } else {
+            ranking.notes.extend(self.note_if_untested(searcher));
         }
         Ok(())
     }

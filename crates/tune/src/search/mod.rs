@@ -9,7 +9,9 @@
 //! | `contender`, `descent`, `adam` | start and refine one family's variables and metrics |
 //! | `grid`, `steps` | search over the scale and gamma alone |
 //! | `admm` | sets ADMM beside the result |
+//! | `settling` | keeps ADMM's relaxation low enough for its residuals to fall |
 //! | `confirm` | runs and corrects the result on the real operators |
+//! | `playoff` | chooses among close candidates by real runs on the other samples |
 //! | `ranking` | keeps the best candidate and the baselines |
 
 mod adam;
@@ -22,8 +24,10 @@ pub mod entry;
 mod grid;
 mod kinds;
 mod plans;
+mod playoff;
 mod ranking;
 mod searcher;
+mod settling;
 mod stages;
 mod steps;
 mod validation;

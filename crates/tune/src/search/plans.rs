@@ -16,6 +16,8 @@ use crate::clock::Part;
 use crate::options::Aim;
 use crate::work;
 
+/// The name of equal weights in a metric that only makes up for unlike units.
+const SCALED: &str = "scaled";
 /// A plan that would get fewer runs than this in a round is left out of it.
 const FEWEST_FOR_A_PLAN: usize = 15;
 /// The starts of one plan take about this many sweeps.
@@ -72,36 +74,43 @@ pub fn unit_weights(
 
 /// Offers the ranking each contender as it improves, so that a search that is stopped loses little.
 pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Ranking) -> Result<()> {
-    let kinds = match searcher.choice {
-        Some(choice) => Some(Kinds::new(searcher, choice)?),
-        None => None,
+    let plain = by_cost(families, ranking.aim)[0];
+    let kinds = (searcher.choice.map(|choice| Kinds::new(searcher, choice))).transpose()?;
+    let (in_metrics, in_units) = match &kinds {
+        Some(kinds) => (
+            kinds.in_richest_start(searcher, families, plain)?,
+            kinds.in_units(searcher, plain)?,
+        ),
+        None => (families.to_vec(), None),
     };
-    let in_metrics = match &kinds {
-        Some(kinds) => {
-            kinds.in_richest_start(searcher, families, by_cost(families, ranking.aim)[0])?
-        }
-        None => families.to_vec(),
-    };
-    let quickest = by_cost(&in_metrics, ranking.aim)[0];
-    if !validation::carries_over(searcher, quickest)? {
-        if searcher.pool.is_mostly_constraints() {
-            // The steps that such models like best carry over no better, so earlier candidates go.
-            searcher.pool.judges_scale = false;
-            let plain = by_cost(families, ranking.aim)[0];
-            let even = Contender::for_a_linear_program(searcher, plain)?;
-            ranking.best = Some(even.measured(searcher)?);
-        } else {
-            ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
-        }
-        ranking.notes.push(
-            "weights that are fitted to some samples would not carry over to problems where other \
-             constraints bind; so the links of a subvector all have one weight"
-                .into(),
-        );
-        return Ok(());
+    if let Some(family) = in_units
+        .as_ref()
+        .filter(|_| searcher.pool.misses_constraints)
+    {
+        let even = Contender::with_even_weights(searcher, family)?;
+        ranking.offer_baseline(SCALED, even.measured(searcher)?);
     }
-    let leader = best(searcher, &in_metrics, ranking)?;
-    kinds.map_or(Ok(()), |kinds| kinds.try_others(searcher, &leader, ranking))
+    let quickest = by_cost(&in_metrics, ranking.aim)[0];
+    if validation::carries_over(searcher, quickest)? {
+        let leader = best(searcher, &in_metrics, ranking)?;
+        return kinds.map_or(Ok(()), |kinds| kinds.try_others(searcher, &leader, ranking));
+    }
+
+    if searcher.pool.is_a_linear_program() {
+        // The steps that such models like best carry over no better, so earlier candidates go.
+        searcher.pool.judges_scale = false;
+        let even = Contender::for_a_linear_program(searcher, in_units.as_ref().unwrap_or(plain))?;
+        ranking.best = Some(even.measured(searcher)?);
+    } else {
+        ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
+    }
+    ranking.notes.push(
+        "no weight is fitted to a single link, since such a fit would not carry over to problems \
+         where other constraints bind"
+            .into(),
+    );
+    (ranking.notes).extend(kinds.and_then(|kinds| kinds.note_if_untested(searcher)));
+    Ok(())
 }
 
 /// The best of these families, refined. There is at least one.

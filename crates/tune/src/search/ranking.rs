@@ -7,6 +7,7 @@ use cabra_model::{Parameters, Result};
 
 use super::attempt::wiring_of;
 use super::searcher::Searcher;
+use super::settling;
 use crate::options::Aim;
 use crate::samples::count::Count;
 use crate::tuning::Trial;
@@ -26,6 +27,10 @@ pub struct Candidate {
     handicap: f64,
     /// Whether it may be the result, and is not only there for comparison.
     pub is_eligible: bool,
+    /// Whether it was run on the real operators, after a search on their models.
+    pub was_run: bool,
+    /// Whether that run came as near to the solution as can be told, and stayed.
+    pub has_arrived: bool,
 }
 
 impl Candidate {
@@ -50,15 +55,22 @@ impl Candidate {
             mean_calls: 1.0,
             handicap: 1.0,
             is_eligible: true,
+            was_run: false,
+            has_arrived: false,
         }
     }
 
-    /// Runs parameters on the held-out problems, if the pool has any.
+    /// Runs parameters on the held-out problems, if the pool has any. Their gamma is lowered if the
+    /// run would [settle](super::settling) too late.
     pub fn measured(
         searcher: &mut Searcher,
-        parameters: Parameters,
+        mut parameters: Parameters,
         topology: &Topology,
     ) -> Result<Self> {
+        if let Some(gamma) = settling::lower_gamma(&searcher.pool, &parameters) {
+            let alpha = parameters.alpha();
+            parameters = parameters.with_steps(alpha, Some(gamma))?;
+        }
         let mut candidate = Self::untried(parameters);
         if let Some(choice) = searcher.choice.filter(|choice| !choice.is_hypothetical) {
             candidate.handicap = choice.handicap(candidate.parameters.structure());
@@ -145,6 +157,17 @@ pub fn cost(aim: Aim, sweeps: f64, sweep_time: f64) -> f64 {
     }
 }
 
+/// What the candidates have been compared on.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Evidence {
+    /// The held-out problems, with built-in operators or with models.
+    FreeRuns,
+    /// Those, and then the real operators of one sample.
+    OneSample,
+    /// The real operators of several samples. The best candidate is the one that won there.
+    SeveralSamples,
+}
+
 pub struct Ranking {
     pub aim: Aim,
     /// The candidate with the least cost on all the held-out problems.
@@ -153,8 +176,7 @@ pub struct Ranking {
     pub baselines: Vec<Candidate>,
     /// How many samples the trials are measured on.
     pub held_out: usize,
-    /// Whether the search ran on models, and the figures are from real runs made afterwards.
-    pub is_confirmed: bool,
+    pub evidence: Evidence,
     pub notes: Vec<String>,
 }
 
@@ -165,7 +187,7 @@ impl Ranking {
             best: None,
             baselines: vec![],
             held_out: 0,
-            is_confirmed: false,
+            evidence: Evidence::FreeRuns,
             notes,
         }
     }
@@ -213,26 +235,34 @@ impl Ranking {
 
     fn displaces(&self, baseline: &Candidate, winner: &Candidate) -> bool {
         let on_samples = self.reported_cost(baseline) / self.reported_cost(winner);
-        if self.is_confirmed {
-            // A real run that was seen outweighs the models. An estimate does not.
-            return on_samples < 1.0 && !baseline.trial.is_estimate;
+        match self.evidence {
+            Evidence::FreeRuns => {
+                // One sample may be a lucky one, so its perturbations count as much as it does.
+                let on_all = self.cost(baseline) / self.cost(winner);
+                let is_as_sure = winner.trial.is_estimate || !baseline.trial.is_estimate;
+                is_as_sure && on_samples * on_all < 1.0
+            }
+            // A real run outweighs the models. A forecast from one that was cut short does not.
+            Evidence::OneSample => on_samples < 1.0 && baseline.has_arrived,
+            Evidence::SeveralSamples => false,
         }
-        // One sample may be a lucky one, so its perturbations count as much as it does.
-        let on_all = self.cost(baseline) / self.cost(winner);
-        let is_as_sure = winner.trial.is_estimate || !baseline.trial.is_estimate;
-        is_as_sure && on_samples * on_all < 1.0
     }
 
     /// What to tell the user if a baseline was seen to be faster than the winner, and still lost.
     pub fn note_if_beaten(&self) -> Option<String> {
         let least = self.reported_cost(self.winner()?);
         let is_faster = |own: &&Candidate| {
-            own.is_eligible && !own.trial.is_estimate && self.reported_cost(own) < least
+            let is_seen = own.has_arrived || !own.trial.is_estimate;
+            own.is_eligible && is_seen && self.reported_cost(own) < least
         };
         let name = self.baselines.iter().find(is_faster)?.trial.name;
+        let elsewhere = match self.evidence {
+            Evidence::SeveralSamples => "the other samples",
+            _ => "perturbed copies of them",
+        };
         Some(format!(
             "the row `{name}` is faster on the held-out samples, but loses more than that on \
-             perturbed copies of them"
+             {elsewhere}"
         ))
     }
 }

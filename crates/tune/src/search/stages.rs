@@ -93,6 +93,7 @@ pub fn run(
         choice: choice.as_ref().filter(|choice| !choice.is_hypothetical),
         solver: Solver::new(structure)?,
         scales: &mut scales,
+        units: vec![None; structure.subvectors().len()],
         calls,
         tolerance: options.tolerance,
         clock,
