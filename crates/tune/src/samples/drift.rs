@@ -54,10 +54,8 @@ pub fn refuse_if_endless(sweeper: &mut Sweeper) -> Result<()> {
             "check that its sets have a point in common",
         )
     };
-    Err(refusal(
-        &format!("{cause} for what would be 1e{JUMPS} sweeps"),
-        mend,
-    ))
+    let cause = format!("{cause} for what would be 1e{JUMPS} sweeps");
+    Err(sweeper.operators.blame_sample(refusal(&cause, mend)))
 }
 
 /// Makes a sweep, and gives the change of the state.

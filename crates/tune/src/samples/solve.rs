@@ -181,8 +181,7 @@ impl Solver {
                     };
                     if is_suspect && left > drift::SWEEPS {
                         left -= drift::SWEEPS;
-                        let refusal = drift::refuse_if_endless(&mut sweeper);
-                        refusal.map_err(|error| sweeper.operators.blame_sample(error))?;
+                        drift::refuse_if_endless(&mut sweeper)?;
                     }
                     if change != Change::None {
                         start = Some(latest.clone());

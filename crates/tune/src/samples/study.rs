@@ -46,6 +46,9 @@ const FURTHER_MARGIN: f64 = 3.0;
 const USELESS: f64 = 0.02;
 /// A diagonal entry of Z / alpha is ample at this many times the scale.
 const AMPLE: f64 = 3.0;
+/// What to say of a sample that failed after its scale had run away.
+const STEPS_RAN_AWAY: &str =
+    "tuning had moved its steps a millionfold, as it does if a sample has no solution";
 
 /// What studying needs, and what it learns beside the samples.
 pub struct Study<'s> {
@@ -283,7 +286,15 @@ impl Study<'_> {
             most_sweeps,
             explores: true,
         };
-        (self.solver).solve(operators, &[], self.scales, start, effort, self.clock)
+        let solved = (self.solver).solve(operators, &[], self.scales, start, effort, self.clock);
+        solved.map_err(|error| {
+            let is_of_an_operator = error.place().is_some();
+            if is_of_an_operator && self.scales.are_suspect() {
+                error.with_detail(STEPS_RAN_AWAY)
+            } else {
+                error
+            }
+        })
     }
 
     /// Measures the noise, with a note if any is above the tolerance.
@@ -348,6 +359,13 @@ impl Study<'_> {
     }
 
     fn note_if_slow(&mut self, operators: &Operators, case: &Case) {
+        if case.solution.is_none() && self.scales.are_suspect() {
+            return self.notes.push(format!(
+                "{} was not solved, and {STEPS_RAN_AWAY}; check that it has one before you use these \
+                 parameters",
+                operators.title()
+            ));
+        }
         let reached = match case.solution {
             None => "was not solved".to_owned(),
             Some(_) if case.level <= case.tolerance.max(MARGIN * case.noise_level) => return,

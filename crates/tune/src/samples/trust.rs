@@ -16,9 +16,11 @@ const TRUSTED_FACTOR: f64 = 10.0;
 const SHARE_WITHOUT_A_GRAPH: f64 = 0.5;
 /// Resolvents are mostly constraints if more than this share of them hold some direction fixed.
 const MOSTLY: f64 = 0.7;
-/// The models of a linear program have over this many straight directions for each curved one. A
-/// finite difference across a kink looks curved.
-const STRAIGHT_FOR_EACH_CURVED: usize = 10;
+/// The models of a linear program are curved in less than this share of their directions. A finite
+/// difference across a kink looks curved.
+const MOST_CURVED: f64 = 0.09;
+/// Those of a nearly linear one are well curved in less than this share.
+const MOST_WELL_CURVED: f64 = 1.0 / 3.0;
 
 /// A count of resolvents, and of those among them that hold some direction fixed.
 #[derive(Clone, Copy, Default)]
@@ -82,20 +84,27 @@ impl Pool<'_> {
         census.is_mostly_constraints() && copies.operators() == copies.resolvents
     }
 
-    /// Whether all operators are modelled, and have next to no curvature.
-    pub fn is_a_linear_program(&self) -> bool {
-        let each = || self.samples.iter().flat_map(directions);
-        let curved: usize = each().map(|own| own.curved).sum();
-        let straight: usize = each().map(|own| own.fixed + own.flat).sum();
-        let are_all_modelled = !self.samples[0].operators.is_counted.contains(&false);
-        are_all_modelled && STRAIGHT_FOR_EACH_CURVED * curved < straight
+    /// Whether they are, and have little curvature along the directions that they leave free too.
+    pub fn is_nearly_linear(&self) -> bool {
+        let well_curved = self.share_of_directions(|own| own.well_curved);
+        self.is_mostly_constraints() && well_curved < MOST_WELL_CURVED
     }
 
-    /// Whether it is one, and some operator holds more directions fixed in one sample than in another.
-    /// The samples' speed then depends on nothing that they share.
+    /// Whether the operators have no curvature, and some hold more directions fixed in one sample than
+    /// in another. Their speed then depends on nothing that the samples share.
     pub fn moves_between_vertices(&self) -> bool {
+        let are_all_modelled = !self.samples[0].operators.is_counted.contains(&false);
         let is_like_first = |sample: &Studied| directions(sample).eq(directions(&self.samples[0]));
-        self.is_a_linear_program() && !self.samples.iter().all(is_like_first)
+        are_all_modelled
+            && self.share_of_directions(|own| own.curved) < MOST_CURVED
+            && !self.samples.iter().all(is_like_first)
+    }
+
+    /// The share of all the models' directions that are of one kind.
+    fn share_of_directions(&self, of_kind: fn(Directions) -> usize) -> f64 {
+        let each = || self.samples.iter().flat_map(directions);
+        let all: usize = each().map(|own| own.fixed + own.flat + own.curved).sum();
+        each().map(of_kind).sum::<usize>() as f64 / all as f64
     }
 }
 

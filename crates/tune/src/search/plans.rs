@@ -96,7 +96,7 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
         return kinds.map_or(Ok(()), |kinds| kinds.try_others(searcher, &leader, ranking));
     }
 
-    if searcher.pool.is_a_linear_program() {
+    if searcher.pool.is_nearly_linear() {
         // The steps that such models like best carry over no better, so earlier candidates go.
         searcher.pool.judges_scale = false;
         let even = Contender::for_a_linear_program(searcher, in_units.as_ref().unwrap_or(plain))?;
