@@ -14,8 +14,9 @@ NO_FORWARD = {"type": "affine", "H": [[0]]}
 
 
 class Problem:
-    """The operators of a problem, in the spec's order. Each acts on its subvectors, laid end to end.
+    """The operators of a problem, in the spec's order.
 
+    Each acts on its subvectors, laid end to end in the order of the spec's `subvectors`.
     `dimensions` has one size for each subvector, or one for all.
 
     A resolvent is a function `prox(point, step)` that returns argmin f(x) + Σ (x - point)² / (2 step). `step` is a
@@ -81,6 +82,8 @@ def _is_own(operator: Any, method: str, place: str) -> bool:
         _check_labels(operator, place)
         return False
     mend = f"give a function, an object with `{method}`, or a dict such as {{'type': 'quadratic', 'H': H, 'h': h}}"
+    if type(operator).__module__.startswith("cvxpy."):
+        mend = "`cabra.from_cvxpy(problem, shared)` makes a resolvent of a CVXPY problem"
     raise InputError(f"a {type(operator).__name__} is not an operator", help=mend, place=place)
 
 

@@ -55,6 +55,11 @@ def _admm(document: Document, subvectors: Sequence[str], nodes: Mapping[str, Has
     settings = {key: {ends(row): row[rho] for row in rows}, "relaxation": document["relaxation"]}
     if "uses" in rows[0]:
         settings["uses"] = {ends(row): row["uses"] for row in rows}
+    # These two are there if the penalties do not imply their order.
+    if "operators" in document:
+        settings["operators"] = [nodes.get(name, name) for name in document["operators"]]
+    if "subvectors" in document:
+        settings["subvectors"] = document["subvectors"]
     if has_metric:
         settings["metrics"] = {own["subvector"]: np.array(own["metric"]) for own in document["metrics"]}
     return settings

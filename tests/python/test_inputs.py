@@ -128,3 +128,9 @@ def test_notes_are_warnings_at_the_users_line():
     with pytest.warns(cabra.Note, match="cutoff") as caught:
         cabra.design(resolvents=3, forwards=1)
     assert caught[0].filename == __file__
+
+
+def test_uses_in_another_order_get_a_note():
+    resolvents = [{"uses": ["a", "b"]}, {"uses": ["b", "a"]}, {"uses": [2, 1]}]
+    with pytest.warns(cabra.Note, match="A2 acts on a and b, in the order of `subvectors`.*1 more"):
+        cabra.design(subvectors=["a", "b"], resolvents=resolvents)

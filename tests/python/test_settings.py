@@ -14,7 +14,7 @@ def test_admm_is_keyed_by_the_users_own_nodes_and_reads_back():
     p = cabra.design(graph=graph, method="admm").parameters
     settings = p.settings("admm", alpha=0.25, gamma=1.5)
     assert settings == {"penalties": dict.fromkeys(graph.edges, -4 * p.Z[0, 4]), "relaxation": 0.75}
-    again = cabra.Parameters(**settings, operators=list(graph))
+    again = cabra.Parameters(**settings)
     assert again.settings("admm") == settings
     assert again.nodes[:4] == tuple(graph)
 
@@ -57,3 +57,13 @@ def test_oars_gets_a_list_of_arrays_for_each_matrix():
     assert list(settings) == list("WZKQ")
     for name, matrices in settings.items():
         assert all(np.array_equal(x, getattr(own, name)) for x, own in zip(matrices, p, strict=True))
+
+
+def test_admm_reads_back_with_the_order_of_its_operators_and_subvectors():
+    uses = {"n": ["ne", "wn"], "e": ["ne", "es"], "s": ["es", "sw"], "w": ["sw", "wn"]}
+    resolvents = [{"name": node, "uses": own} for node, own in uses.items()]
+    spec = {"graph": nx.cycle_graph(uses), "subvectors": ["ne", "es", "sw", "wn"], "resolvents": resolvents}
+    settings = cabra.design(spec, method="admm").parameters.settings("admm")
+    fits = [{"type": "quadratic", "H": np.eye(2), "h": centre} for centre in ([1, 4], [1, 2], [2, 3], [3, 4])]
+    run = cabra.run(settings, cabra.Problem(1, fits))
+    assert np.concatenate(run.solution) == pytest.approx([1, 2, 3, 4])

@@ -245,6 +245,8 @@ impl Operators {
         let names = Names::new(&names, "resolvent", self.is_spec);
         let forwards = each("forwards", forwards, |j, b| scope.forward(j, b, &names))?;
 
+        notes.extend(order_of_uses_note(&resolvents, &forwards, &self.subvectors));
+
         let structure = Structure::new(self.subvectors, resolvents, forwards)?;
         match self.network {
             Some(network) => structure.with_network(network),
@@ -418,5 +420,28 @@ fn id_or_label_note<'a>(
     Some(format!(
         "`node: {name}` is taken as an id, though it is also the label of the node with the id \
          `{other}`{rest}"
+    ))
+}
+
+/// A warning if some `uses` is in another order than that in which its operator gets the subvectors.
+fn order_of_uses_note(
+    resolvents: &[Resolvent],
+    forwards: &[Forward],
+    subvectors: &[String],
+) -> Option<String> {
+    let of_resolvents = resolvents.iter().map(|a| (&a.name, &a.uses));
+    let all = of_resolvents.chain(forwards.iter().map(|b| (&b.name, &b.uses)));
+    let mut unsorted = all.filter(|(_, uses)| !uses.is_sorted());
+    let (name, uses) = unsorted.next()?;
+    let mut sorted = uses.clone();
+    sorted.sort_unstable();
+    let rest = match unsorted.count() {
+        0 => String::new(),
+        count => format!("; the same goes for {count} more"),
+    };
+    Some(format!(
+        "{name} acts on {}, in the order of `subvectors` and not of its `uses`, so lay its data out \
+         that way{rest}",
+        text::list(sorted.iter().map(|&k| subvectors[k].as_str()))
     ))
 }

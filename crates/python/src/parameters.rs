@@ -87,7 +87,8 @@ fn format_of(name: Option<&str>, path: &Path) -> cabra::Result<Format> {
                 path.display()
             ))
             .with_help(format!(
-                "end the name in .{}, or give `format`",
+                "end the name in .{}, or give `format`, such as \"csv\" for the matrices or \"admm\" \
+                 for penalties",
                 endings.join(", .")
             ))
         })

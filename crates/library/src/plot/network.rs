@@ -49,7 +49,10 @@ pub fn draw<B: DrawingBackend>(area: &Area<B>, parameters: &Parameters, k: usize
     }
 
     let subvector = clipped(&structure.subvectors()[k], MOST_TITLE_LETTERS);
-    let title = format!("Links of Z for {subvector}");
+    let title = match structure.subvectors().len() {
+        1 => format!("Links of Z for {subvector}"),
+        count => format!("Links of Z for {subvector}, one of {count} subvectors"),
+    };
     area.draw_text(&title, &style(22, HPos::Center), (side / 2, 24))?;
     let mut key = vec![format!(
         "width and label: the weight -Z[a, b], up to {}; blue where Z[a, b] < 0",
@@ -265,7 +268,7 @@ fn name_of(resolvent: &Resolvent, structure: &Structure, is_roomy: bool) -> Stri
         .node
         .as_deref()
         .filter(|id| id.parse::<i64>().is_err());
-    match label.or(id) {
+    match label.or(id).filter(|&place| place != resolvent.name) {
         Some(place) => format!("{} {place}", resolvent.name),
         None => resolvent.name.clone(),
     }
