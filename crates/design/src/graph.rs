@@ -13,12 +13,16 @@ pub struct Graph {
 
 /// A way from one resolvent to another.
 pub struct Path {
+    /// The resolvent that it leaves.
     pub start: usize,
+    /// The resolvent that it reaches.
     pub end: usize,
+    /// Its links, from the end back to the start.
     pub links: Vec<usize>,
 }
 
 impl Graph {
+    /// The graph of these links between `n` resolvents.
     pub fn new(n: usize, links: impl IntoIterator<Item = Link>) -> Self {
         let mut near = vec![vec![]; n];
         for (link, (a, b)) in links.into_iter().enumerate() {

@@ -39,6 +39,7 @@ pub use given::audit::{Audit, audit};
 pub use given::contraction::with_contraction;
 pub use given::repair::{Repair, RepairOptions, repair, repair_with, require_definite_metrics};
 pub use given::rescale::{Rescaled, rescale};
+pub use graph::{Graph, Path};
 pub use order::stages::Stages;
 pub use placement::place_forwards;
 pub use rounding::make_exact;

@@ -2,6 +2,7 @@
 
 use cabra_design::{make_exact, make_penalties_exact};
 use cabra_model::internal::{ParametersExt, SparseExt, StructureExt};
+use cabra_model::scaled::power_of_two_above;
 use cabra_model::{Error, Matrices, Observer, Parameters, Result, Spec, spectrum};
 
 /// A stated connectivity is passed by this share, which is far more than snapping moves it.
@@ -61,5 +62,5 @@ fn growth_for_connectivity(parameters: &Parameters, spec: &Spec) -> Result<f64> 
         };
         factor = factor.max(stated * (1.0 + MARGIN) / lambda_2);
     }
-    Ok(factor.log2().ceil().exp2())
+    Ok(power_of_two_above(factor))
 }

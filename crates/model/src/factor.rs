@@ -1,8 +1,10 @@
 //! Factors M with M'M = W.
 
+use crate::cholesky::Symbolic;
 use crate::dense::Matrix;
 use crate::error::{Error, ErrorKind, Result};
 use crate::matrices::Matrices;
+use crate::observer::Observer;
 use crate::sparse::{SparseExt, SparseMatrix};
 use crate::{limits, spectrum};
 
@@ -105,58 +107,27 @@ fn cholesky(w: &Matrix) -> Option<Matrix> {
     Some(m)
 }
 
-/// For each row of the lower Cholesky factor of W without its last row and column, the columns left
-/// of the diagonal that may not be zero, ascending. `None` if the factor would fill in.
-///
-/// They are the nodes on the paths of the elimination tree that lead from W's entries to the row.
-fn cholesky_pattern(w: &SparseMatrix) -> Option<Vec<Vec<usize>>> {
+/// The shape of the Cholesky factor of W without its last row and column. `None` if it would fill in.
+fn cholesky_pattern(w: &SparseMatrix) -> Option<Symbolic> {
     let last = w.rows() - 1;
-    let mut room = FILL_PER_ENTRY * w.nnz() + FILL_ALLOWANCE;
-    let mut parent: Vec<Option<usize>> = vec![None; last];
-    let mut last_seen_in: Vec<usize> = (0..last).collect();
-    let mut pattern = vec![];
-    for row in 0..last {
-        let mut columns = vec![];
-        for (mut node, _) in w.row_entries(row).take_while(|&(column, _)| column < row) {
-            while last_seen_in[node] != row {
-                last_seen_in[node] = row;
-                columns.push(node);
-                node = *parent[node].get_or_insert(row);
-            }
-        }
-        room = room.checked_sub(columns.len())?;
-        columns.sort_unstable();
-        pattern.push(columns);
-    }
-    Some(pattern)
+    let entries = w.entries().filter(|&(r, c, _)| r.max(c) < last);
+    let leading = SparseMatrix::from_entries((last, last), entries);
+    let room = FILL_PER_ENTRY * w.nnz() + FILL_ALLOWANCE;
+    Symbolic::in_order(&leading, (0..last).collect(), room)
 }
 
-/// As [`cholesky`], on the entries of `pattern` alone. Each row of the lower factor is a triangular
-/// solve with the rows above it.
-fn sparse_cholesky(w: &SparseMatrix, pattern: &[Vec<usize>]) -> Option<SparseMatrix> {
-    let last = pattern.len();
-    // The lower factor's columns, which are the rows of M. Each starts with its diagonal entry.
-    let mut columns: Vec<Vec<(usize, f64)>> = vec![];
-    let mut residual = vec![0.0; last];
-    for (row, earlier) in pattern.iter().enumerate() {
-        for (column, value) in w.row_entries(row).take_while(|&(column, _)| column <= row) {
-            residual[column] = value;
-        }
-        for &column in earlier {
-            let own = &mut columns[column];
-            let entry = std::mem::take(&mut residual[column]) / own[0].1;
-            own.push((row, entry));
-            for &(below, other) in &own[1..] {
-                residual[below] -= other * entry;
-            }
-        }
-        let pivot = Some(std::mem::take(&mut residual[row])).filter(|&pivot| pivot > 0.0)?;
-        columns.push(vec![(row, pivot.sqrt())]);
-    }
+/// As [`cholesky`], from that shape. The rows of M are the columns of the lower factor.
+fn sparse_cholesky(w: &SparseMatrix, pattern: &Symbolic) -> Option<SparseMatrix> {
+    let last = w.rows() - 1;
+    let factor = pattern.factorize(0.0, &Observer::default()).ok()?;
     let mut entries = vec![];
-    for (row, own) in columns.iter().enumerate() {
-        let sum: f64 = own.iter().map(|&(_, value)| value).sum();
-        entries.extend(own.iter().map(|&(column, value)| (row, column, value)));
+    for row in 0..last {
+        let sum: f64 = factor.column(row).map(|(_, value)| value).sum();
+        entries.extend(
+            factor
+                .column(row)
+                .map(|(column, value)| (row, column, value)),
+        );
         entries.push((row, last, -sum));
     }
     Some(SparseMatrix::from_entries((last, last + 1), entries))

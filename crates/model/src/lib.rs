@@ -1,41 +1,33 @@
 //! What a CABRA problem is made of: operators, subvectors, a network, and parameter matrices.
-//! This crate does no I/O.
+//! It also has the linear algebra that the other crates share. It does no I/O.
 //!
 //! Positions in this API count from 0. Files and messages count from 1, as the paper does.
 
 mod allowed;
 mod bridges;
-pub mod cholesky;
 mod components;
 pub mod constants;
 mod copies;
-pub mod dense;
 mod error;
 mod factor;
 pub mod flow;
 mod goal;
 mod hosts;
-pub mod lanczos;
 pub mod limits;
 mod matrices;
 mod metric;
 mod network;
+mod numerics;
 mod observer;
 mod operator;
 mod order;
 mod parameters;
 mod pattern;
-pub mod pencil;
 pub mod relayed;
-pub mod scaled;
-pub mod semidefinite;
-pub mod sparse;
 mod spec;
-pub mod spectrum;
 mod step_range;
 mod structure;
 pub mod text;
-pub mod vectors;
 pub mod wiring;
 
 pub use allowed::Allowed;
@@ -49,6 +41,9 @@ pub use goal::{Goal, Method, Objective, Source};
 pub use matrices::Matrices;
 pub use metric::{Metric, MetricChoice};
 pub use network::{Network, NetworkBuilder};
+pub use numerics::{
+    cholesky, dense, lanczos, pencil, scaled, semidefinite, sparse, spectrum, vectors,
+};
 pub use observer::{Observer, Progress, Stage};
 pub use operator::{Forward, OperatorClass, Resolvent};
 pub use order::Order;

@@ -179,8 +179,6 @@ impl Matrices {
 /// What only this project's crates need of a subvector's matrices.
 pub trait MatricesExt: Sized {
     /// Records an M that the user gave, beside W or in its place.
-    fn with_m(self, m: Matrix, in_place_of_w: bool) -> Result<Self>;
-    /// As `with_m`, for a sparse M.
     fn with_sparse_m(self, m: SparseMatrix, in_place_of_w: bool) -> Result<Self>;
     /// The M that the user gave, as it is stored.
     fn sparse_m(&self) -> Option<&SparseMatrix>;
@@ -201,10 +199,6 @@ pub trait MatricesExt: Sized {
 }
 
 impl MatricesExt for Matrices {
-    fn with_m(self, m: Matrix, in_place_of_w: bool) -> Result<Self> {
-        self.with_sparse_m(SparseMatrix::from_dense(&m), in_place_of_w)
-    }
-
     fn with_sparse_m(mut self, m: SparseMatrix, in_place_of_w: bool) -> Result<Self> {
         let m = Stored::of_sparse(m);
         let shape = self.sparse_z().shape();

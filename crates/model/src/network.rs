@@ -141,6 +141,8 @@ pub trait NetworkExt: Sized {
     fn find(&self, name: &str) -> Result<usize>;
     /// The node itself and its neighbours: all that an operator on it may talk to.
     fn reach(&self, node: usize) -> impl Iterator<Item = usize>;
+    /// The id of the node in reach of most of these nodes, if there are any.
+    fn in_reach_of_most(&self, nodes: &[usize]) -> Option<String>;
     /// The names under which some link has a number, with `latency` among them.
     fn attribute_names(&self) -> Vec<&str>;
     /// The one number that a link has under a name.
@@ -173,6 +175,15 @@ impl NetworkExt for Network {
 
     fn reach(&self, node: usize) -> impl Iterator<Item = usize> {
         std::iter::once(node).chain(self.neighbours[node].keys().copied())
+    }
+
+    fn in_reach_of_most(&self, nodes: &[usize]) -> Option<String> {
+        let mut votes = BTreeMap::<usize, usize>::new();
+        for node in nodes.iter().flat_map(|&node| self.reach(node)) {
+            *votes.entry(node).or_default() += 1;
+        }
+        let (winner, _) = votes.into_iter().max_by_key(|&(_, count)| count)?;
+        Some(self.ids()[winner].clone())
     }
 
     fn attribute_names(&self) -> Vec<&str> {

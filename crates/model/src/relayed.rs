@@ -204,18 +204,16 @@ pub fn probabilities(spec: &Spec) -> Result<Vec<f64>> {
         return Ok(vec![1.0 / n as f64; n]);
     };
     let is_vector = stated.nrows() == 1 || stated.ncols() == 1;
+    let total = stated.sum();
     let fault = if !is_vector || stated.len() != n {
         format!(
             "has {}, but there are {n} resolvents",
             text::count(stated.len(), "number")
         )
-    } else if !stated
-        .iter()
-        .all(|p| *p > 0.0 && (p / stated.sum()).is_normal())
-    {
+    } else if !stated.iter().all(|p| *p > 0.0 && (p / total).is_normal()) {
         "has an entry that is not a positive number".to_owned()
     } else {
-        return Ok(stated.iter().map(|p| p / stated.sum()).collect());
+        return Ok(stated.iter().map(|p| p / total).collect());
     };
     Err(Error::input(format!("`{PROBABILITY}` {fault}"))
         .at(format!("data.{PROBABILITY}"))

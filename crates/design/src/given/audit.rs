@@ -1,7 +1,5 @@
 //! Holds given parameters against a spec.
 
-use std::collections::BTreeMap;
-
 use cabra_model::internal::{
     MatricesExt, NetworkExt, SparseExt, SpecExt, StructureExt, inverse_permutation,
 };
@@ -239,7 +237,7 @@ fn with_nodes(parameters: &Parameters, asked: &Structure) -> Structure {
 /// The node in reach of most of the resolvents that forward step `j` reads and writes.
 fn best_node(parameters: &Parameters, structure: &Structure, j: usize) -> Option<String> {
     let network = structure.network()?;
-    let mut votes = BTreeMap::<usize, usize>::new();
+    let mut sites = vec![];
     for &k in &structure.forwards()[j].uses {
         let x = parameters.subvector(k);
         let t = structure.forward_row(j, k);
@@ -248,14 +246,10 @@ fn best_node(parameters: &Parameters, structure: &Structure, j: usize) -> Option
         touched.dedup();
         for s in touched {
             let i = structure.resolvents_of(k)[s];
-            let site = structure.site(&structure.resolvents()[i].node)?;
-            for node in network.reach(site) {
-                *votes.entry(node).or_default() += 1;
-            }
+            sites.push(structure.site(&structure.resolvents()[i].node)?);
         }
     }
-    let (winner, _) = votes.into_iter().max_by_key(|&(_, count)| count)?;
-    Some(network.ids()[winner].clone())
+    network.in_reach_of_most(&sites)
 }
 
 /// Says how the parameters' operators differ from the spec's, if they do. Relays do not count.

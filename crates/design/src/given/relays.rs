@@ -1,6 +1,6 @@
 //! Fits the relays of given parameters into a spec, which lists none.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
 use cabra_model::internal::{NetworkExt, SparseExt, StructureExt};
 use cabra_model::{Parameters, Resolvent, Result, Structure, flow};
@@ -56,21 +56,17 @@ fn best_node(
 ) -> Option<String> {
     let network = listed.network()?;
     let given = parameters.structure();
-    let mut votes = BTreeMap::from([(0, 0)]);
+    let mut sites = vec![];
     for &k in &given.resolvents()[i].uses {
         let z = parameters.subvector(k).sparse_z();
         for (s, _) in z.row_entries(given.row(i, k)) {
             let neighbour = listed
                 .resolvents()
                 .get(positions[given.resolvents_of(k)[s]]);
-            let site = neighbour.and_then(|a| listed.site(&a.node));
-            for node in site.into_iter().flat_map(|site| network.reach(site)) {
-                *votes.entry(node).or_default() += 1;
-            }
+            sites.extend(neighbour.and_then(|a| listed.site(&a.node)));
         }
     }
-    let (winner, _) = votes.into_iter().max_by_key(|&(_, count)| count)?;
-    Some(network.ids()[winner].clone())
+    (network.in_reach_of_most(&sites)).or_else(|| network.ids().first().cloned())
 }
 
 /// A spec's cutoff, which counts no relays, among the parameters' rows. Relays just at it stay on the

@@ -1,5 +1,6 @@
 //! Power-of-two grids, on which the sums that the conditions need are exact.
 
+use cabra_model::scaled::power_of_two_above;
 use cabra_model::{Error, Matrices, Result, SparseMatrix};
 
 use crate::weights::{Draft, Laplacian};
@@ -46,10 +47,6 @@ pub fn matrices_of(draft: &Draft) -> Result<Matrices> {
 /// The spacing of a grid on which sums up to this size are exact.
 pub fn spacing_for(size: f64) -> f64 {
     power_of_two_above(size) * 2f64.powi(-GRID_BITS)
-}
-
-pub fn power_of_two_above(x: f64) -> f64 {
-    x.max(f64::MIN_POSITIVE).log2().ceil().exp2()
 }
 
 /// The nearest multiple of `grid`. Adding zero turns -0 into 0.

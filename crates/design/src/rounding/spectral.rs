@@ -6,11 +6,12 @@
 
 use cabra_conic::dense::dominating_factor;
 use cabra_model::internal::SparseExt;
+use cabra_model::scaled::power_of_two_above;
 use cabra_model::{Error, Matrices, Matrix, Observer, Result, SparseMatrix};
 use cabra_verify::{Effort, prove};
 
 use crate::errors::from_conic;
-use crate::rounding::grid::{self, matrices_of, power_of_two_above, round_to};
+use crate::rounding::grid::{self, matrices_of, round_to};
 use crate::weights::{Draft, Laplacian};
 
 /// The relative slack that is tried, in turn. None at all keeps round numbers round, and more than

@@ -1,7 +1,6 @@
 //! The ways in which a forward step can read one resolvent and write to another.
 
-use std::collections::{HashSet, VecDeque};
-
+use cabra_design::Graph;
 use cabra_model::{Allowed, Pattern};
 
 use super::Plan;
@@ -28,17 +27,17 @@ pub fn routes(plan: &Plan, k: usize, links: &[(usize, usize)]) -> Vec<Vec<Route>
     }
     let users = structure.resolvents_of(k);
     let pattern = Allowed::new(structure, None, k).with_steps(Pattern::empty(users.len()));
-    let mut links_at = vec![vec![]; pattern.n];
-    for (at, &(a, b)) in links.iter().enumerate() {
-        links_at[a].push((b, at));
-        links_at[b].push((a, at));
-    }
+    let graph = Graph::new(pattern.n, links.iter().copied());
     let mut all = vec![];
     for (t, &j) in steps.iter().enumerate() {
         let (readers, writers) = (&pattern.reads[t], &pattern.writes[t]);
-        let mut own = direct(&links_at, readers, writers);
+        let mut own = direct(&graph, readers, writers);
         if own.is_empty() {
-            own.extend(shortest(&links_at, readers, writers));
+            own.extend(graph.shortest_path(readers, writers).map(|path| Route {
+                reader: path.start,
+                writer: path.end,
+                path: path.links,
+            }));
         }
 
         let away = |row: usize| {
@@ -56,14 +55,11 @@ pub fn routes(plan: &Plan, k: usize, links: &[(usize, usize)]) -> Vec<Vec<Route>
     all
 }
 
-/// For each row, the other end of each of its links, and that link's place.
-type LinksAt = [Vec<(usize, usize)>];
-
 /// The routes of one link.
-fn direct(links_at: &LinksAt, readers: &[usize], writers: &[usize]) -> Vec<Route> {
+fn direct(graph: &Graph, readers: &[usize], writers: &[usize]) -> Vec<Route> {
     let mut routes = vec![];
     for &reader in readers {
-        for &(writer, link) in &links_at[reader] {
+        for &(writer, link) in graph.neighbours(reader) {
             if writers.binary_search(&writer).is_ok() {
                 routes.push(Route {
                     reader,
@@ -74,33 +70,4 @@ fn direct(links_at: &LinksAt, readers: &[usize], writers: &[usize]) -> Vec<Route
         }
     }
     routes
-}
-
-/// The route of fewest links, by a search outward from all the readers.
-fn shortest(links_at: &LinksAt, readers: &[usize], writers: &[usize]) -> Option<Route> {
-    let mut seen: HashSet<usize> = readers.iter().copied().collect();
-    let mut queue = VecDeque::new();
-    for &reader in readers {
-        queue.push_back(Route {
-            reader,
-            writer: reader,
-            path: vec![],
-        });
-    }
-    while let Some(route) = queue.pop_front() {
-        if writers.binary_search(&route.writer).is_ok() {
-            return Some(route);
-        }
-        for &(next, link) in &links_at[route.writer] {
-            if seen.insert(next) {
-                let path = [&route.path[..], &[link]].concat();
-                queue.push_back(Route {
-                    writer: next,
-                    path,
-                    ..route
-                });
-            }
-        }
-    }
-    None
 }

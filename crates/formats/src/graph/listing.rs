@@ -330,22 +330,24 @@ impl Listing {
     }
 }
 
-/// The nodes of a file that declares none: in numeric order if all ids are integers, else in order
-/// of appearance.
+/// The order of names that a file does not state: ascending if all are integers, and otherwise as
+/// they first appear.
+pub fn implied_order<'a>(mentions: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    let mut seen = HashSet::new();
+    let firsts = mentions.into_iter().filter(|name| seen.insert(*name));
+    let mut names: Vec<String> = firsts.cloned().collect();
+    if names.iter().all(|name| name.parse::<i128>().is_ok()) {
+        names.sort_by_key(|name| name.parse::<i128>().ok());
+    }
+    names
+}
+
+/// The nodes of a file that declares none, which have no labels.
 pub fn implied_nodes<'a>(
     mentions: impl Iterator<Item = &'a String>,
 ) -> Vec<(String, Option<String>)> {
-    let mut seen = HashSet::new();
-    let mut ids = vec![];
-    for id in mentions {
-        if seen.insert(id) {
-            ids.push(id);
-        }
-    }
-    if ids.iter().all(|id| id.parse::<i128>().is_ok()) {
-        ids.sort_by_key(|id| id.parse::<i128>().ok());
-    }
-    ids.into_iter().map(|id| (id.clone(), None)).collect()
+    let ids = implied_order(mentions).into_iter();
+    ids.map(|id| (id, None)).collect()
 }
 
 fn in_source(error: Error, file: Option<&PathBuf>) -> Error {

@@ -22,3 +22,4 @@ mod text_table;
 pub use description::GraphEntry;
 pub use edge_list::{check_unnamed_ends, spelling_note};
 pub use header::named_columns;
+pub use listing::implied_order;

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use cabra_model::internal::{SparseExt, StructureExt};
 use cabra_model::relayed::free_prefix;
+use cabra_model::scaled::power_of_two_above;
 use cabra_model::{
     Error, ErrorKind, Matrices, Network, Parameters, Resolvent, Result, SparseMatrix, Structure,
     components, limits, text,
@@ -171,7 +172,7 @@ fn round_for_exact_sums(stars: &mut [Star]) -> Result<()> {
             let sums = star.arms.iter().map(|&(i, _)| diagonal[&(i, k)]);
             largest_sum = sums.fold(largest_sum, f64::max);
         }
-        let unit = f64::EPSILON * largest_sum.log2().ceil().exp2();
+        let unit = f64::EPSILON * power_of_two_above(largest_sum);
         for (_, rho) in &mut star.arms {
             let rounded = (*rho / unit).round() * unit;
             if !rounded.is_normal() {

@@ -9,7 +9,6 @@ mod document;
 mod sheet;
 mod text;
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use cabra_model::internal::SparseExt;
@@ -50,18 +49,6 @@ impl PenaltyTable {
     pub fn is_by_link(&self) -> bool {
         self.penalties.iter().all(|penalty| penalty.ends.len() == 2)
     }
-}
-
-/// The order of names that a table does not state: ascending if all are integers, and otherwise as
-/// they first appear.
-pub fn implied_order<'a>(mentions: impl IntoIterator<Item = &'a String>) -> Vec<String> {
-    let mut seen = HashSet::new();
-    let firsts = mentions.into_iter().filter(|name| seen.insert(*name));
-    let mut names: Vec<String> = firsts.cloned().collect();
-    if names.iter().all(|name| name.parse::<i64>().is_ok()) {
-        names.sort_by_key(|name| name.parse::<i64>().ok());
-    }
-    names
 }
 
 fn text_of(bytes: &[u8]) -> Option<String> {

@@ -7,8 +7,9 @@ use cabra_model::{Error, ErrorKind, Metric, Result, limits, text};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{Penalty, PenaltyTable, implied_order};
+use super::{Penalty, PenaltyTable};
 use crate::array_literal::Array;
+use crate::graph::implied_order;
 use crate::graph::named_columns;
 use crate::literal::Name;
 use crate::reader::Reader;

@@ -29,8 +29,6 @@ pub trait StructureExt: Sized {
     fn dimensions(&self, given: &[usize]) -> Result<Vec<usize>>;
     /// For each subvector, the dimension of its metric, or else the `given` one.
     fn dimensions_or(&self, given: usize) -> Vec<usize>;
-    /// Whether both have the same operators on the same subvectors, whatever they are called.
-    fn same_selection(&self, other: &Self) -> bool;
     /// The same operators, with the resolvents evaluated in the order of `rows`, which is a
     /// permutation. Cutoffs keep their values.
     fn reordered(&self, rows: &[usize]) -> Self;
@@ -192,12 +190,6 @@ impl StructureExt for Structure {
     fn dimensions_or(&self, given: usize) -> Vec<usize> {
         let of = |own: &Option<Metric>| own.as_ref().map_or(given, Metric::dimension);
         self.metrics.iter().map(of).collect()
-    }
-
-    fn same_selection(&self, other: &Self) -> bool {
-        let own = self.in_spec_order();
-        let other = other.in_spec_order();
-        own.resolvents_of == other.resolvents_of && own.forwards_of == other.forwards_of
     }
 
     fn reordered(&self, rows: &[usize]) -> Self {

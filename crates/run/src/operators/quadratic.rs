@@ -155,8 +155,7 @@ impl ForwardOperator for Quadratic {
         if !is_accurate {
             return None;
         }
-        let symmetric_part = (&inverse + inverse.transpose()) / 2.0;
-        let values = spectrum::eigenvalues(&symmetric_part)?;
+        let values = spectrum::eigenvalues(&spectrum::symmetric_dense(&inverse))?;
         Some(values.first()?.max(0.0))
     }
 }

@@ -9,8 +9,9 @@ use super::stars::{Stars, are_equal};
 use super::{Settings, Solver};
 use crate::export::folder::csv_text;
 use crate::export::tree::{Entries, Syntax, Tree};
+use crate::graph::implied_order;
 use crate::number;
-use crate::penalties::{FORMAT, Penalty, PenaltyTable, implied_order};
+use crate::penalties::{FORMAT, Penalty, PenaltyTable};
 
 pub const SOLVER: Solver = Solver {
     name: "ADMM",

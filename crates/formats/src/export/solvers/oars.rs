@@ -4,6 +4,7 @@
 //! iterates as they are, and lifts Z's entries clear of that.
 
 use cabra_model::internal::{SparseExt, StructureExt};
+use cabra_model::scaled::power_of_two_above;
 use cabra_model::{Matrices, Parameters, Result, text};
 
 use super::{Settings, Solver};
@@ -71,7 +72,7 @@ fn scale(parameters: &Parameters, alpha: f64) -> Result<f64> {
         .map(|(_, _, entry)| entry.abs())
         .filter(|&size| size > 0.0);
     let least = sizes.fold(f64::INFINITY, f64::min);
-    let scale = (2.0 * DROPPED / least).log2().ceil().exp2().max(1.0);
+    let scale = power_of_two_above(2.0 * DROPPED / least).max(1.0);
     let sizes = parameters
         .matrices()
         .flat_map(|x| [x.sparse_z().amax(), x.sparse_w().amax()]);

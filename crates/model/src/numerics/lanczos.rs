@@ -7,6 +7,7 @@
 //! their orthogonality (Paige, 1980), so only the last two vectors are kept.
 
 use crate::sparse::{SparseExt, SparseMatrix};
+use crate::vectors::add_multiple;
 
 /// The steps may together visit this many entries, which takes some tenths of a second.
 const MOST_VISITS: usize = 100_000_000;
@@ -158,12 +159,6 @@ fn scattered(index: usize) -> f64 {
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     nalgebra::DVectorView::from(a).dot(&nalgebra::DVectorView::from(b))
-}
-
-fn add_multiple(vector: &mut [f64], weight: f64, other: &[f64]) {
-    for (entry, term) in vector.iter_mut().zip(other) {
-        *entry += weight * term;
-    }
 }
 
 fn remove_mean(vector: &mut [f64]) {

@@ -5,7 +5,7 @@
 use nalgebra::DVector;
 
 use crate::dense::Matrix;
-use crate::scaled::{exponent_of, times_power_of_two};
+use crate::scaled::{Scaled, times_power_of_two};
 use crate::sparse::{SparseExt, SparseMatrix};
 use crate::{lanczos, limits};
 
@@ -52,8 +52,10 @@ pub fn extremes(x: &SparseMatrix) -> Option<Extremes> {
 
 /// Those that Lanczos's method finds within its limit of steps.
 pub fn extremes_by_iteration(x: &SparseMatrix) -> Extremes {
-    let exponent = exponent_of(x.amax());
-    let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
+    let Scaled {
+        matrix: near_one,
+        exponent,
+    } = Scaled::of(x);
     let [lambda_2, lambda_max] = lanczos::least_and_largest(&symmetric_part(&near_one))
         .map(|ritz| Some(times_power_of_two(ritz.converged()?, exponent)))
         .map(|value| value.filter(|value| value.is_finite()));
@@ -66,8 +68,10 @@ pub fn extremes_by_iteration(x: &SparseMatrix) -> Extremes {
 /// lambda_2 of the symmetric part of a large `x`, for a caller that needs it and does not merely
 /// report it. The iteration may take ten times as long as for [`extremes`].
 pub fn patient_lambda_2(x: &SparseMatrix) -> Option<f64> {
-    let exponent = exponent_of(x.amax());
-    let near_one = x.mapped(|entry| times_power_of_two(entry, -exponent));
+    let Scaled {
+        matrix: near_one,
+        exponent,
+    } = Scaled::of(x);
     let ritz = lanczos::least_with_patience(&symmetric_part(&near_one));
     Some(times_power_of_two(ritz.converged()?, exponent))
 }

@@ -32,6 +32,11 @@ pub fn times_power_of_two(x: f64, exponent: i32) -> f64 {
     x * power_of_two(third) * power_of_two(third) * power_of_two(exponent - 2 * third)
 }
 
+/// The least power of two that is at least `x`, and a normal double.
+pub fn power_of_two_above(x: f64) -> f64 {
+    x.max(f64::MIN_POSITIVE).log2().ceil().exp2()
+}
+
 /// 2^`exponent`, which must be a normal double.
 fn power_of_two(exponent: i32) -> f64 {
     let biased = (LARGEST_EXPONENT + exponent) as u64;

@@ -60,6 +60,13 @@ impl Symbolic {
         } else {
             minimum_degree_order(x)?
         };
+        Self::in_order(x, order, usize::MAX)
+    }
+
+    /// Keeps the rows in this order. It gives `None` if the factor would have more than `most_entries`
+    /// below its diagonal.
+    pub fn in_order(x: &SparseMatrix, order: Vec<usize>, most_entries: usize) -> Option<Self> {
+        let n = x.rows();
         let place = order::inverse(&order);
         let moved = x.entries().map(|(r, c, value)| (place[r], place[c], value));
         let lower = SparseMatrix::from_entries((n, n), moved.filter(|(r, c, _)| r >= c));
@@ -69,6 +76,7 @@ impl Symbolic {
         let mut column_lengths = vec![0; n];
         let mut last_visitor: Vec<usize> = (0..n).collect();
         let mut longest_row = 0;
+        let mut room = most_entries;
         for r in 0..n {
             let mut length = 1;
             for (mut c, _) in lower.row_entries(r) {
@@ -80,6 +88,7 @@ impl Symbolic {
                 }
             }
             longest_row = longest_row.max(length);
+            room = room.checked_sub(length - 1)?;
         }
         Some(Self {
             order,
@@ -194,6 +203,11 @@ impl Column {
 }
 
 impl Factor {
+    /// The entries of column `c` with their rows, from the diagonal down, in the order of elimination.
+    pub fn column(&self, c: usize) -> impl Iterator<Item = (usize, f64)> {
+        std::iter::once((c, self.diagonal[c])).chain(self.columns[c].entries())
+    }
+
     /// The row sums of |L||L'|, in the order of elimination.
     pub fn row_sums_of_product(&self) -> Vec<f64> {
         let mut sums = vec![0.0; self.diagonal.len()];
