@@ -35,6 +35,7 @@ mod relay_runs;
 mod relays;
 mod released_api;
 mod released_api_008a10e;
+mod released_api_metrics;
 mod repair;
 mod rescale;
 mod run;
