@@ -126,7 +126,10 @@ def _subject(
         if keys:
             raise InputError(f"parameters cannot be combined with `{next(iter(keys))}`, which is a spec's key")
         return spec._inner, spec._nodes
-    if isinstance(spec, str | os.PathLike) and not keys:
+    if isinstance(spec, str | os.PathLike):
+        if keys:
+            mend = f"put `{next(iter(keys))}` in the spec; for a parameter file, only the steps are tuned"
+            raise InputError("a file cannot be combined with a spec's keywords", help=mend)
         native, notes = _native.read_spec_or_parameters(spec)
         warn(notes)
         return native, {}

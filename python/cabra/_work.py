@@ -2,6 +2,7 @@
 
 import atexit
 import contextvars
+import math
 import sys
 import threading
 import time
@@ -14,6 +15,8 @@ T = TypeVar("T")
 
 # Seconds between two looks at the work.
 POLL = 0.1
+# Seconds between two lines of progress, where stderr is no terminal and may keep them all.
+LOG_INTERVAL = 2.0
 # Seconds that cancelled work gets to end. One factorisation can take longer, and then ends by itself.
 GRACE = 1.0
 
@@ -58,14 +61,19 @@ class Line:
         self.is_wanted = is_wanted
         self.start = time.monotonic()
         self.width = 0
+        self.last_shown = -math.inf
 
     def show(self, text: str) -> None:
-        if self.is_wanted:
-            text = f"{text}, {time.monotonic() - self.start:.0f} s"
-            self.width = max(self.width, len(text))
-            print(f"\r{text:{self.width}}", end="", file=sys.stderr, flush=True)
+        if self.is_wanted and (sys.stderr.isatty() or time.monotonic() - self.last_shown >= LOG_INTERVAL):
+            self._write(text)
 
     def end(self, text: str) -> None:
-        self.show(text)
         if self.is_wanted:
+            self._write(text)
             print(file=sys.stderr)
+
+    def _write(self, text: str) -> None:
+        self.last_shown = time.monotonic()
+        text = f"{text}, {self.last_shown - self.start:.0f} s"
+        self.width = max(self.width, len(text))
+        print(f"\r{text:{self.width}}", end="", file=sys.stderr, flush=True)

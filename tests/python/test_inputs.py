@@ -134,3 +134,10 @@ def test_uses_in_another_order_get_a_note():
     resolvents = [{"uses": ["a", "b"]}, {"uses": ["b", "a"]}, {"uses": [2, 1]}]
     with pytest.warns(cabra.Note, match="A2 acts on a and b, in the order of `subvectors`.*1 more"):
         cabra.design(subvectors=["a", "b"], resolvents=resolvents)
+
+
+def test_a_null_end_in_a_specs_file_gets_a_note(tmp_path):
+    spec = tmp_path / "spec.json"
+    spec.write_text('{"graph": {"edges": [[1, 2], [2, null]]}}')
+    with pytest.warns(cabra.Note, match=r"edges\[2\] has an end that is null"):
+        cabra.design(spec)

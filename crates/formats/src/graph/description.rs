@@ -139,7 +139,10 @@ impl Reader {
             (Some(Edges::File(name)), None, None) => {
                 self.graph_file(folder.join(name), Layout::Edges)?
             }
-            (Some(Edges::List(pairs)), None, None) => Listing::of_pairs(pairs)?,
+            (Some(Edges::List(pairs)), None, None) => {
+                self.notes.extend(null_end_note(&pairs));
+                Listing::of_pairs(pairs)?
+            }
             (None, Some(Array::File(name)), None) => {
                 self.graph_file(folder.join(name), Layout::Adjacency)?
             }
@@ -173,6 +176,19 @@ impl Reader {
         }
         listing.network(&mut self.notes)
     }
+}
+
+/// Names are taken as typed, so an end that a program left out would pass for a node.
+fn null_end_note(pairs: &[Vec<Name>]) -> Option<String> {
+    let is_null = |Name(name): &Name| name == "null" || name == "~";
+    let at = pairs
+        .iter()
+        .position(|pair| pair.iter().take(2).any(is_null))?;
+    Some(format!(
+        "graph.edges[{}] has an end that is null, which is taken as a node's name; remove the link if \
+         that end is missing",
+        at + 1
+    ))
 }
 
 /// Applies the key `nodes`. A count stands for ids from 1, or from 0 if a listed link uses that id.
