@@ -132,7 +132,7 @@ def test_notes_are_warnings_at_the_users_line():
 
 def test_uses_in_another_order_get_a_note():
     resolvents = [{"uses": ["a", "b"]}, {"uses": ["b", "a"]}, {"uses": [2, 1]}]
-    with pytest.warns(cabra.Note, match="A2 acts on a and b, in the order of `subvectors`.*1 more"):
+    with pytest.warns(cabra.Note, match=r"A2 gets .* order of `subvectors` \(a, b\).*1 more"):
         cabra.design(subvectors=["a", "b"], resolvents=resolvents)
 
 

@@ -440,8 +440,8 @@ fn order_of_uses_note(
         count => format!("; the same goes for {count} more"),
     };
     Some(format!(
-        "{name} acts on {}, in the order of `subvectors` and not of its `uses`, so lay its data out \
-         that way{rest}",
+        "{name} gets its subvectors in the order of `subvectors` ({}), and not in that of its `uses`, \
+         so lay its data out that way{rest}",
         text::list(sorted.iter().map(|&k| subvectors[k].as_str()))
     ))
 }

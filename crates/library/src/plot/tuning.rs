@@ -13,7 +13,8 @@ const LONGEST: f64 = 12.0;
 /// Two errors within this factor of each other are about a line's width apart.
 const LINE_WIDTH: f64 = 1.15;
 
-/// Draws the error of each trial on one held-out problem, against sweeps and against time.
+/// Draws the error of each trial on one held-out problem, against sweeps. If their sweeps take
+/// different times, it is drawn against time too.
 pub fn save_tuning(tuning: &Tuning, path: impl AsRef<Path>) -> Result<()> {
     let Some(tuned) = tuning.trials.first() else {
         return Err(
@@ -32,20 +33,25 @@ pub fn save_tuning(tuning: &Tuning, path: impl AsRef<Path>) -> Result<()> {
                 .chain(ends.zip(trial.errors.iter().copied()));
             let is_alike =
                 |other: &&Trial| length_of(other) == length_of(trial) && coincide(other, trial);
+            let mark = if trial.is_estimate { "~" } else { "" };
             let label = match tuning.trials[..at].iter().find(is_alike) {
-                Some(hidden) => format!("{} (hides {})", trial.name, hidden.name),
-                None => trial.name.to_owned(),
+                Some(hidden) => format!("{mark}{} (hides {})", trial.name, hidden.name),
+                None => format!("{mark}{}", trial.name),
             };
             panel.line(&label, points.take_while(|&(x, _)| x <= end));
         }
         panel
     };
-    let panels = [
-        panel("Relative error on one sample, by sweep", "sweep", |_| 1.0),
-        panel("The same, by time", "modelled time", |trial| {
+    let mut title = "Relative error on one sample, by sweep".to_owned();
+    if tuning.trials.iter().any(|trial| trial.is_estimate) {
+        title.push_str(" (~ estimate)");
+    }
+    let mut panels = vec![panel(&title, "sweep", |_| 1.0)];
+    if (tuning.trials.iter()).any(|trial| trial.sweep_time != tuned.sweep_time) {
+        panels.push(panel("The same, by time", "modelled time", |trial| {
             trial.sweep_time
-        }),
-    ];
+        }));
+    }
     save(&panels, path)
 }
 

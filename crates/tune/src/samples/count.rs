@@ -123,6 +123,19 @@ impl Count {
         let beyond_level = (self.level / self.tolerance).ln() / self.late_pace();
         made as f64 + fraction.clamp(f64::EPSILON, 1.0) + beyond_level
     }
+
+    /// The sweeps to compare it with other runs by. For one that was cut short, its late pace is a
+    /// poor guide: a spiral may just be turning, and a slow run has only seen its easiest errors. So the
+    /// way that it has come counts as much.
+    pub fn sweeps_to_compare(&self) -> f64 {
+        if self.has_stayed() || self.errors.is_empty() {
+            return self.sweeps();
+        }
+        let (sweep, error) = self.peak_near(self.errors.len());
+        let at_mean_pace =
+            sweep * self.tolerance.recip().ln() / error.recip().ln().max(f64::EPSILON);
+        (self.sweeps() * at_mean_pace).sqrt()
+    }
 }
 
 #[cfg(test)]
@@ -140,6 +153,14 @@ mod tests {
         let dipped = count([0.1, 1e-7, 1e-3, 1e-5, 1e-7, 1e-8, 1e-9, 1e-9]);
         assert!(dipped.is_seen() && !dipped.cut_at(3).has_stayed());
         assert!((dipped.sweeps() - 4.5).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_run_that_is_far_ahead_and_pauses_beats_one_that_creeps() {
+        let creeping = count((1..=60).map(|sweep| (-0.01 * f64::from(sweep)).exp()));
+        let pausing = count((1..=60).map(|sweep| (-0.3 * f64::from(sweep.min(9))).exp()));
+        assert!(creeping.sweeps() < 1.2 * pausing.sweeps());
+        assert!(creeping.sweeps_to_compare() > 1.5 * pausing.sweeps_to_compare());
     }
 
     #[test]

@@ -180,17 +180,18 @@ impl<'p, 'a> Probe<'p, 'a> {
     /// The error of an output.
     ///
     /// Rounding and a solver's tolerance show in a third difference. That is taken to one side of
-    /// the centre, where a kink often lies, and to the other if it may have met one all the same.
+    /// the centre, where kinks gather, and further off if it may have met one all the same.
     /// A solver that starts warm shows its error in two answers at one point.
     pub fn noise(&mut self, random: &mut Random) -> Result<Noise> {
         let direction = normals(random, self.solution.len());
-        let along = |spacing: f64| {
-            let terms = [(1.0, 1.0), (2.0, -3.0), (3.0, 3.0), (4.0, -1.0)];
-            terms.map(|(at, weight)| (at * spacing, weight / THIRD_DIFFERENCE))
+        let from = |start: f64| {
+            let terms = [(0.0, 1.0), (1.0, -3.0), (2.0, 3.0), (3.0, -1.0)];
+            terms.map(|(at, weight)| (start + at * SPACING, weight / THIRD_DIFFERENCE))
         };
-        let mut rough = self.combination(&direction, &along(SPACING))?;
+        let mut rough = self.combination(&direction, &from(SPACING))?;
         if rough.relative > EXACT {
-            rough = rough.with(self.combination(&direction, &along(-SPACING))?, f64::min);
+            let aside = self.combination(&direction, &from(-BESIDE_A_KINK * SPACING))?;
+            rough = rough.with(aside, f64::min);
         }
         let twice = [(DETOUR, 0.0), (0.0, 0.5), (-DETOUR, 0.0), (0.0, -0.5)];
         let repeated = self.combination(&direction, &twice)?;

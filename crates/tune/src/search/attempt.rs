@@ -1,7 +1,6 @@
 //! A run on the real operators, which can be continued while there are calls for it.
 
 use cabra_family::Topology;
-use cabra_model::text::{count, rounded};
 use cabra_model::{Copies, Parameters, Result, Wiring};
 
 use super::ranking::Candidate;
@@ -51,21 +50,6 @@ impl Attempt {
         self.count.errors.len()
     }
 
-    /// How far it came, if that is short of the tolerance.
-    pub fn note_if_cut_short(&self) -> Option<String> {
-        let error = self
-            .count
-            .errors
-            .last()
-            .filter(|_| !self.count.has_stayed())?;
-        Some(format!(
-            "the calls ran out after {} of the result's run, at an error of {}; its figure is a \
-             forecast, and more calls would show the true one",
-            count(self.length(), "sweep"),
-            rounded(*error, 1)
-        ))
-    }
-
     /// Makes at most so many sweeps more.
     pub fn resume(&mut self, searcher: &mut Searcher, most: usize) -> Result<()> {
         if most == 0 || self.count.has_stayed() {
@@ -96,8 +80,7 @@ impl Attempt {
         (candidate.trial.alpha, candidate.trial.gamma) = steps_of(&self.parameters);
         candidate.parameters = self.parameters.clone();
         candidate.record(std::slice::from_ref(&self.count), is_direct);
-        candidate.was_run = true;
-        candidate.has_arrived = self.count.has_stayed();
+        candidate.real_run = Some(self.count.clone());
         if is_direct
             && !self.count.has_stayed()
             && let Some(sweeps) = self.forecast(searcher)?

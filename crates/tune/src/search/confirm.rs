@@ -75,7 +75,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     }
     let count = ranking.baselines.len();
     let as_run = best.clone();
-    let time = |own: &Candidate| own.cost(ranking.aim, own.trial.sweeps);
+    let time = |own: &Candidate| own.real_cost(ranking.aim).unwrap_or(f64::INFINITY);
     for (at, baseline) in ranking.baselines.iter_mut().enumerate() {
         if baseline.parameters == as_found {
             baseline.take_run_of(&as_run);
@@ -99,7 +99,6 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         return Ok(());
     };
     finish(searcher, &mut leader, best, searcher.calls.left())?;
-    ranking.notes.extend(leader.note_if_cut_short());
     for baseline in &mut ranking.baselines {
         if baseline.parameters == best.parameters {
             baseline.take_run_of(best);

@@ -105,7 +105,7 @@ pub fn search(searcher: &mut Searcher, families: &[Family], ranking: &mut Rankin
         ranking.offer(Contender::with_even_weights(searcher, quickest)?.measured(searcher)?);
     }
     ranking.notes.push(
-        "no weight is fitted to a single link, since such a fit would not carry over to problems \
+        "the weights are not fitted one by one, since such a fit would not carry over to problems \
          where other constraints bind"
             .into(),
     );

@@ -70,9 +70,12 @@ fn entrants(ranking: &Ranking) -> Vec<Entrant> {
     let mut entrants: Vec<Entrant> = vec![];
     for candidate in ranking.best.iter().chain(&ranking.baselines) {
         let is_another = |other: &Entrant| other.candidate.parameters != candidate.parameters;
-        if candidate.is_eligible && candidate.was_run && entrants.iter().all(is_another) {
+        if let Some(cost) = candidate.real_cost(ranking.aim)
+            && candidate.is_eligible
+            && entrants.iter().all(is_another)
+        {
             entrants.push(Entrant {
-                log_cost: ranking.reported_cost(candidate).ln(),
+                log_cost: cost.ln(),
                 candidate: candidate.clone(),
             });
         }
@@ -99,5 +102,5 @@ fn sweeps_on(
     let wiring = wiring_of(&candidate.parameters);
     Ok(real
         .run(operators, &wiring, most, None, searcher.clock)?
-        .sweeps())
+        .sweeps_to_compare())
 }

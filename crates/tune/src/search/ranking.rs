@@ -2,6 +2,7 @@
 
 use cabra_analyze::Schedule;
 use cabra_family::Topology;
+use cabra_model::text::{count, rounded};
 use cabra_model::vectors::{largest, mean};
 use cabra_model::{Parameters, Result};
 
@@ -27,10 +28,8 @@ pub struct Candidate {
     handicap: f64,
     /// Whether it may be the result, and is not only there for comparison.
     pub is_eligible: bool,
-    /// Whether it was run on the real operators, after a search on their models.
-    pub was_run: bool,
-    /// Whether that run came as near to the solution as can be told, and stayed.
-    pub has_arrived: bool,
+    /// Its run on the real operators, if that followed a search on their models.
+    pub real_run: Option<Count>,
 }
 
 impl Candidate {
@@ -55,8 +54,7 @@ impl Candidate {
             mean_calls: 1.0,
             handicap: 1.0,
             is_eligible: true,
-            was_run: false,
-            has_arrived: false,
+            real_run: None,
         }
     }
 
@@ -141,6 +139,33 @@ impl Candidate {
         let kept = (self.trial.name, self.is_eligible);
         *self = other.clone();
         (self.trial.name, self.is_eligible) = kept;
+    }
+
+    /// Whether its real run came as near to the solution as can be told, and stayed.
+    pub fn has_arrived(&self) -> bool {
+        self.real_run.as_ref().is_some_and(Count::has_stayed)
+    }
+
+    /// The cost to compare its real run with others by, if it had one.
+    pub fn real_cost(&self, aim: Aim) -> Option<f64> {
+        Some(self.cost(aim, self.real_run.as_ref()?.sweeps_to_compare()))
+    }
+
+    /// How far its real run came, if that is short of the tolerance.
+    fn end_if_cut_short(&self) -> Option<String> {
+        let errors = &self.real_run.as_ref()?.errors;
+        let error = rounded(*errors.last().filter(|_| !self.has_arrived())?, 1);
+        let sweeps = count(errors.len(), "sweep");
+        Some(format!("after {sweeps}, at an error of {error}"))
+    }
+
+    /// What to tell the user if it is the result, and its run was cut short.
+    pub fn note_if_cut_short(&self) -> Option<String> {
+        Some(format!(
+            "the calls ran out for the result's run {}; its figure is a forecast that may be many \
+             times too low, and more calls would show the true one",
+            self.end_if_cut_short()?
+        ))
     }
 
     pub fn is_measured(&self) -> bool {
@@ -243,26 +268,33 @@ impl Ranking {
                 is_as_sure && on_samples * on_all < 1.0
             }
             // A real run outweighs the models. A forecast from one that was cut short does not.
-            Evidence::OneSample => on_samples < 1.0 && baseline.has_arrived,
+            Evidence::OneSample => on_samples < 1.0 && baseline.has_arrived(),
             Evidence::SeveralSamples => false,
         }
     }
 
-    /// What to tell the user if a baseline was seen to be faster than the winner, and still lost.
+    /// What to tell the user if a baseline's figure is better than the winner's, and it still lost.
     pub fn note_if_beaten(&self) -> Option<String> {
         let least = self.reported_cost(self.winner()?);
-        let is_faster = |own: &&Candidate| {
-            let is_seen = own.has_arrived || !own.trial.is_estimate;
-            own.is_eligible && is_seen && self.reported_cost(own) < least
+        let is_faster = |own: &&Candidate| own.is_eligible && self.reported_cost(own) < least;
+        let why = |own: &Candidate| {
+            let name = own.trial.name;
+            if let Some(end) = own.end_if_cut_short() {
+                return Some(format!(
+                    "the row `{name}` is only a forecast, from a run that ended {end}"
+                ));
+            }
+            let elsewhere = match self.evidence {
+                Evidence::SeveralSamples => "the other samples",
+                _ => "perturbed copies of them",
+            };
+            (own.has_arrived() || !own.trial.is_estimate).then(|| {
+                format!(
+                    "the row `{name}` is faster on the held-out samples, but loses more than that \
+                     on {elsewhere}"
+                )
+            })
         };
-        let name = self.baselines.iter().find(is_faster)?.trial.name;
-        let elsewhere = match self.evidence {
-            Evidence::SeveralSamples => "the other samples",
-            _ => "perturbed copies of them",
-        };
-        Some(format!(
-            "the row `{name}` is faster on the held-out samples, but loses more than that on \
-             {elsewhere}"
-        ))
+        self.baselines.iter().filter(is_faster).find_map(why)
     }
 }

@@ -7,7 +7,7 @@ use cabra_run::Problem;
 use rand::SeedableRng;
 
 use super::confirm;
-use super::ranking::Ranking;
+use super::ranking::{Candidate, Ranking};
 use super::searcher::Searcher;
 use crate::clock::{Clock, Part};
 use crate::metric::choice::Choice;
@@ -164,9 +164,10 @@ impl Searched {
                 .filter(|own| own.is_measured());
             trials.extend(baselines.map(|own| own.trial.clone()));
         }
+        let cut_short = self.ranking.winner().and_then(Candidate::note_if_cut_short);
         let beaten = self.ranking.note_if_beaten();
         let mut notes = self.ranking.notes;
-        notes.extend(beaten);
+        notes.extend(cut_short.into_iter().chain(beaten));
         if trials.is_empty() {
             let known = if self.has_scales {
                 "only their scale is"
