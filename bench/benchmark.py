@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import cases
+from tables import print_head, print_row
 
 ROOT = Path(__file__).resolve().parents[1]
 CABRA = ROOT / "target/release/cabra"
@@ -134,10 +135,9 @@ class Row:
 def print_table(rows: list[Row]) -> None:
     """Prints the columns that some row has, and the geometric mean of each share."""
     columns = list(dict.fromkeys(column for row in rows for column in row.cells))
-    print("| " + " | ".join(columns) + " |")
-    print("|---" * len(columns) + "|")
+    print_head(*columns)
     for row in rows:
-        print("| " + " | ".join(row.cells.get(column, "") for column in columns) + " |")
+        print_row(*map(row.cells.get, columns))
     print()
     for name in dict.fromkeys(name for row in rows for name in row.shares):
         shares = [row.shares[name] for row in rows if name in row.shares]

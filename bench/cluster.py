@@ -15,6 +15,7 @@ import cabra.mpi
 import numpy as np
 from families import Array
 from mpi4py import MPI
+from tables import print_head, print_row
 from terms import Term
 
 CASE = "ridge-diabetes"
@@ -93,10 +94,10 @@ def main() -> None:
     job: Job = WORLD.bcast(prepared)
     turns = [[seconds_to_solve(job, *method) for method in job.methods.values()] for _ in range(REPEATS)]
     if WORLD.rank == 0:
-        print("| method | rounds | modelled | measured | slowest run |\n|---|---|---|---|---|")
+        print_head("method", "rounds", "modelled", "measured", "slowest run")
         for (name, (parameters, rounds)), seconds in zip(job.methods.items(), np.transpose(turns), strict=True):
             modelled = rounds * cabra.analyze(parameters).sweep_time * CALL_SECONDS
-            print(f"| {name} | {rounds} | {modelled:.2f} s | {min(seconds):.2f} s | {max(seconds):.2f} s |")
+            print_row(name, rounds, *(f"{took:.2f} s" for took in (modelled, min(seconds), max(seconds))))
 
 
 if __name__ == "__main__":

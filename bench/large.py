@@ -12,6 +12,7 @@ import families
 import numpy as np
 from benchmark import CABRA, ROOT, cell, measure, save
 from families import Document, Link
+from tables import print_head, print_row
 
 NODES = 100_000
 NODES_FOR_EACH_FORWARD_STEP = 10
@@ -48,9 +49,9 @@ def commands(random: np.random.Generator, scratch: Path) -> None:
         "`run`, 100 sweeps": ["run", parameters, "--problem", problem, "--iterations", "100", "--tol", "0"],
         "`export` to MATLAB": ["export", parameters, "-o", scratch / "parameters.mat"],
     }
-    print("| command | took |\n|---|---|")
+    print_head("command", "took")
     for name, words in timed.items():
-        print(f"| {name} | {cell(measure([CABRA, *words], scratch, TIMEOUT))} |", flush=True)
+        print_row(name, cell(measure([CABRA, *words], scratch, TIMEOUT)))
 
 
 def tuning(random: np.random.Generator, scratch: Path) -> None:

@@ -14,6 +14,7 @@ import families
 import numpy as np
 import scipy.optimize
 from families import Array, Document
+from tables import print_head, print_row
 
 Prox = Callable[[Array, Any], Array]
 
@@ -73,8 +74,7 @@ def time_to_solution(parameters: cabra.Parameters, judged: list[Document]) -> fl
 
 
 def against_built_in(seed: int) -> None:
-    print(f"| case | built in | functions | / built in | calls | with {FEW_CALLS} calls | a grid on alpha |")
-    print("|---" * 7 + "|")
+    print_head("case", "built in", "functions", "/ built in", "calls", f"with {FEW_CALLS} calls", "a grid on alpha")
     ratios = []
     for make, nodes in CASES:
         random = np.random.default_rng([seed, nodes])
@@ -88,7 +88,7 @@ def against_built_in(seed: int) -> None:
         grid = "" if family.betas else f"{best_on_grid(family.spec(), judged):,.0f}"
         ratios.append(full / built_in)
         cells = [f"{built_in:.0f}", f"{full:.0f}", f"{ratios[-1]:.2f}", f"{own.calls:,}", f"{few:.0f}", grid]
-        print(f"| {make.__name__}-{nodes} | {' | '.join(cells)} |", flush=True)
+        print_row(f"{make.__name__}-{nodes}", *cells)
     print(f"\nfunctions / built in: median {statistics.median(ratios):.2f}, worst {max(ratios):.2f}\n")
 
 
@@ -164,10 +164,8 @@ def sweeps_to_stay(
 
 
 def claims(seed: int) -> None:
-    print(
-        "| problems | refused | estimates | median sweeps | off by over 2 × | least claim / run | most | median calls |"
-    )
-    print("|---" * 8 + "|")
+    counts = ("problems", "refused", "estimates", "median sweeps", "off by over 2 ×")
+    print_head(*counts, "least claim / run", "most", "median calls")
     for name, draw in (("linear programs", linear_program), ("skew", skew_problem)):
         refused, estimates, counts, ratios, calls = 0, 0, [], [], []
         for number in range(SEEDED_PROBLEMS):
@@ -187,7 +185,7 @@ def claims(seed: int) -> None:
         wrong = sum(not 0.5 <= ratio <= 2 for ratio in ratios)
         figures = [f"{statistics.median(counts):.0f}", str(wrong), f"{min(ratios):.2f}", f"{max(ratios):.2f}"]
         row = [f"{SEEDED_PROBLEMS} {name}", str(refused), str(estimates), *figures, f"{statistics.median(calls):,.0f}"]
-        print(f"| {' | '.join(row)} |", flush=True)
+        print_row(*row)
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ import families
 import numpy as np
 from benchmark import CABRA, ROOT, cell, measure, save
 from families import Document, Family
+from tables import print_head, print_row
 
 SIZES = (12, 40, 110)
 # The grid on which the one weight of all links is chosen.
@@ -49,10 +50,10 @@ def row(nodes: int, scratch: Path) -> list[str]:
 
 def main() -> None:
     subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
-    print("| case | unit weights | `minimize: contraction` | designing took |\n|---|---|---|---|")
+    print_head("case", "unit weights", "`minimize: contraction`", "designing took")
     for nodes in SIZES:
         with tempfile.TemporaryDirectory() as scratch:
-            print(f"| regression-{nodes} | {' | '.join(row(nodes, Path(scratch)))} |", flush=True)
+            print_row(f"regression-{nodes}", *row(nodes, Path(scratch)))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from baselines import Admm, best_rivals, judge_rival
 from problems import MOST_ROUNDS, Case, judge_cabra, tune
 from regressions import breast_cancer, diabetes, wine
 from results import Result, Results
+from tables import print_head, print_row
 
 CASES: dict[str, Callable[[np.random.Generator], Case]] = {
     "ridge-easy": lambda random: regressions.ridge(random, diabetes("age", "bmi", "bp").at_random(random, 10)),
@@ -72,15 +73,6 @@ def payback(ours: Result, rival: Result | None) -> str:
         return ""
     saved = rival.calls - ours.calls
     return f"{math.ceil(ours.tuning_calls / saved):,}" if saved > 0 else "never"
-
-
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join("" if cell is None else str(cell) for cell in cells) + " |")
-
-
-def print_head(*columns: str) -> None:
-    print_row(*columns)
-    print("|---" * len(columns) + "|")
 
 
 def print_times(cases: dict[str, Results]) -> None:
