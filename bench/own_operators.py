@@ -164,8 +164,8 @@ def sweeps_to_stay(
 
 
 def claims(seed: int) -> None:
-    counts = ("problems", "refused", "estimates", "median sweeps", "off by over 2 ×")
-    print_head(*counts, "least claim / run", "most", "median calls")
+    first = ("problems", "refused", "estimates", "median sweeps", "off by over 2 ×")
+    print_head(*first, "least claim / run", "most", "median calls")
     for name, draw in (("linear programs", linear_program), ("skew", skew_problem)):
         refused, estimates, counts, ratios, calls = 0, 0, [], [], []
         for number in range(SEEDED_PROBLEMS):
