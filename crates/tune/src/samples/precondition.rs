@@ -12,7 +12,6 @@ use cabra_model::{Metric, Result};
 use super::estimate::Estimate;
 use super::probe::{CALLS_FOR_NOISE, CALLS_FOR_SHAPE, Probe};
 use super::study::{ROUGH, Solver, Study};
-use super::units::if_unlike;
 use crate::metric::Metrics;
 use crate::metric::choice::{Choice, Kind};
 use crate::metric::mean::MeanCurvature;
@@ -43,16 +42,19 @@ impl Study<'_> {
         let reserve = self.sweeps_until(operators, end) / 2;
         let first = SWEEPS_OF_A_ROUND.min(reserve);
         let mut estimate = self.solve(operators, start.as_ref(), ROUGH, 0.0, first)?;
+        let mut has_sought_units = false;
         let mut found = None;
         for _ in 0..MOST_ROUNDS {
             if self.sweeps_until(operators, end) < reserve + calls_to_measure {
                 break;
             }
             let mut mean = self.mean_curvature(operators, &estimate, choice)?;
-            if mean.is_hidden() && found.is_none() {
-                let units = self.find_units(operators, choice, reserve, end)?;
-                self.units = if_unlike(units.clone());
-                found = Some(units);
+            if mean.is_hidden() && !has_sought_units {
+                has_sought_units = true;
+                found = self.find_units(operators, choice, reserve, end)?;
+            }
+            if let Some(units) = found.clone().or_else(|| self.present_units(choice)) {
+                self.units = units;
             }
             mean.units.clone_from(&self.units);
             let old = self.solver.metrics();
@@ -69,9 +71,6 @@ impl Study<'_> {
                     self.scales.restart(k, size);
                 }
             }
-            if found.is_none() {
-                self.units = self.present_units(choice);
-            }
             estimate = estimate.moved_between(&old, &new, &layout);
             if condition <= WELL_MEASURED {
                 break;
@@ -81,8 +80,10 @@ impl Study<'_> {
         if let Some(units) = found {
             // Runs from zero show the scale better than a solve does, where outputs come to stand still.
             let size = |own: &Option<Vec<f64>>| geometric_mean(own.iter().flatten().copied());
-            self.scales
-                .settle_at(&units.iter().map(size).collect::<Vec<_>>());
+            let sizes: Vec<Option<f64>> = units.iter().map(size).collect();
+            self.scales.settle_at(&sizes);
+        } else if let Some(units) = self.present_units(choice) {
+            self.units = units;
         }
         Ok(estimate)
     }

@@ -3,7 +3,7 @@
 //! Such a model knows only the constraints that bind at its sample's solution. It shows nothing of
 //! the way there, nor of a problem in which others bind.
 
-use cabra_model::vectors::geometric_mean;
+use cabra_model::vectors::{geometric_mean, mean};
 use cabra_model::{Matrix, Wiring};
 
 use super::pool::Pool;
@@ -16,11 +16,11 @@ const TRUSTED_FACTOR: f64 = 10.0;
 const SHARE_WITHOUT_A_GRAPH: f64 = 0.5;
 /// Resolvents are mostly constraints if more than this share of them hold some direction fixed.
 const MOSTLY: f64 = 0.7;
-/// The models of a linear program are curved in less than this share of their directions. A finite
-/// difference across a kink looks curved.
-const MOST_CURVED: f64 = 0.09;
-/// Those of a nearly linear one are well curved in less than this share.
-const MOST_WELL_CURVED: f64 = 1.0 / 3.0;
+/// Of a linear program's models, less than this share are curved at all. A finite difference across a
+/// kink looks curved.
+const CURVED_MODELS_IF_LINEAR: f64 = 0.25;
+/// The models of a nearly linear one are curved in less than this share of their directions.
+const CURVED_IF_NEARLY_LINEAR: f64 = 1.0 / 3.0;
 
 /// A count of resolvents, and of those among them that hold some direction fixed.
 #[derive(Clone, Copy, Default)]
@@ -86,25 +86,22 @@ impl Pool<'_> {
 
     /// Whether they are, and have little curvature along the directions that they leave free too.
     pub fn is_nearly_linear(&self) -> bool {
-        let well_curved = self.share_of_directions(|own| own.well_curved);
-        self.is_mostly_constraints() && well_curved < MOST_WELL_CURVED
+        let each = || self.samples.iter().flat_map(directions);
+        let all: usize = each().map(|own| own.fixed + own.flat + own.curved).sum();
+        let curved: usize = each().map(|own| own.curved).sum();
+        self.is_mostly_constraints() && (curved as f64) < CURVED_IF_NEARLY_LINEAR * all as f64
     }
 
     /// Whether the operators have no curvature, and some hold more directions fixed in one sample than
     /// in another. Their speed then depends on nothing that the samples share.
     pub fn moves_between_vertices(&self) -> bool {
         let are_all_modelled = !self.samples[0].operators.is_counted.contains(&false);
+        let each = self.samples.iter().flat_map(directions);
+        let are_curved: Vec<f64> = each.map(|own| f64::from(own.curved > 0)).collect();
         let is_like_first = |sample: &Studied| directions(sample).eq(directions(&self.samples[0]));
         are_all_modelled
-            && self.share_of_directions(|own| own.curved) < MOST_CURVED
+            && mean(&are_curved) < CURVED_MODELS_IF_LINEAR
             && !self.samples.iter().all(is_like_first)
-    }
-
-    /// The share of all the models' directions that are of one kind.
-    fn share_of_directions(&self, of_kind: fn(Directions) -> usize) -> f64 {
-        let each = || self.samples.iter().flat_map(directions);
-        let all: usize = each().map(|own| own.fixed + own.flat + own.curved).sum();
-        each().map(of_kind).sum::<usize>() as f64 / all as f64
     }
 }
 

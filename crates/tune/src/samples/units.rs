@@ -24,14 +24,15 @@ const SHARE_OF_RATIO: f64 = 0.2;
 const LARGEST_CHANGE: f64 = 30.0;
 /// No further run is made once the weights of each subvector change alike, to within this factor.
 const SETTLED: f64 = 2.0;
-/// The ratios are rough. Units are alike unless some weight is this many times off its subvector's mean.
+/// Units are unlike if the typical weight is this many times off its subvector's mean. The ratios are
+/// rough, and constraints can lead a few of them far astray, so milder differences are left to a descent.
 const UNLIKE: f64 = 5.0;
 /// The first sweep's move from zero counts with this share of its square. It says little of the
 /// operators, but keeps the ratio finite for a coordinate that never moves again.
 const SHARE_OF_FIRST_MOVE: f64 = 0.01;
 
 impl Study<'_> {
-    /// The units of each subvector whose metric is open. It makes no run
+    /// The units of each subvector whose metric is open, if they are unlike. It makes no run
     /// that would leave fewer than `reserve` sweeps until `end`.
     pub(super) fn find_units(
         &self,
@@ -39,7 +40,7 @@ impl Study<'_> {
         choice: &Choice,
         reserve: usize,
         end: usize,
-    ) -> Result<Units> {
+    ) -> Result<Option<Units>> {
         let mut units = self.present_weights(choice);
         for _ in 0..MOST_RUNS {
             if self.sweeps_until(operators, end) < reserve + SWEEPS {
@@ -53,7 +54,7 @@ impl Study<'_> {
             for (k, weights) in units.iter_mut().enumerate() {
                 let Some(weights) = weights else { continue };
                 let changes = changes(&ratios[operators.layout.solution_span(k)]);
-                is_settled &= spread(&changes) <= SETTLED;
+                is_settled &= largest(factors_from_mean(&changes)) <= SETTLED;
                 (weights.iter_mut().zip(changes)).for_each(|(weight, change)| *weight *= change);
             }
             if is_settled {
@@ -62,12 +63,12 @@ impl Study<'_> {
         }
         // Their size becomes their subvector's scale, which is the whole ratio.
         (units.iter_mut().flatten().flatten()).for_each(|weight| *weight /= SHARE_OF_RATIO);
-        Ok(units)
+        Ok(Some(units).filter(are_unlike))
     }
 
     /// The units that the solver's metrics show, unless they are alike.
-    pub(super) fn present_units(&self, choice: &Choice) -> Units {
-        if_unlike(self.present_weights(choice))
+    pub(super) fn present_units(&self, choice: &Choice) -> Option<Units> {
+        Some(self.present_weights(choice)).filter(are_unlike)
     }
 
     /// The diagonal of each open metric in the solver, times its subvector's scale.
@@ -112,11 +113,10 @@ impl Study<'_> {
     }
 }
 
-pub fn if_unlike(mut units: Units) -> Units {
-    if units.iter().flatten().all(|own| spread(own) < UNLIKE) {
-        units.fill(None);
-    }
-    units
+fn are_unlike(units: &Units) -> bool {
+    let with_several = units.iter().flatten().filter(|own| own.len() > 1);
+    let factors = with_several.flat_map(|own| factors_from_mean(own));
+    geometric_mean(factors).is_some_and(|typical| typical >= UNLIKE)
 }
 
 /// The sum of the squared moves of a number that starts from zero.
@@ -138,8 +138,8 @@ fn changes(ratios: &[f64]) -> Vec<f64> {
     ratios.iter().map(limited).map(or_typical).collect()
 }
 
-/// The largest factor between one of these numbers and their geometric mean.
-fn spread(numbers: &[f64]) -> f64 {
+/// The factor, of 1 or more, between each of these numbers and their geometric mean.
+fn factors_from_mean(numbers: &[f64]) -> impl Iterator<Item = f64> {
     let mean = geometric_mean(numbers.iter().copied()).unwrap_or(1.0);
-    largest(numbers.iter().map(|number| (number / mean).ln())).exp()
+    (numbers.iter()).map(move |number| (number / mean).max(mean / number))
 }

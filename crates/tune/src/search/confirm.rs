@@ -27,6 +27,8 @@ const SHARE_OF_SEARCH: f64 = 0.6;
 const RUNS_OF_SEARCH: usize = 8;
 /// The models have misled the search if its result takes this many times their sweeps.
 const MISLED: f64 = 2.0;
+/// A baseline is plainly slower once its run is this many times as long as the best one's.
+const LONGEST_BESIDE_THE_BEST: usize = 8;
 /// A run of fewer sweeps than this tells nothing.
 const SHORTEST_RUN: usize = 4;
 /// Real runs cost too much to settle the scale more finely than this, in its logarithm.
@@ -75,6 +77,7 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
     }
     let count = ranking.baselines.len();
     let as_run = best.clone();
+    let mut unfinished = vec![];
     let time = |own: &Candidate| own.real_cost(ranking.aim).unwrap_or(f64::INFINITY);
     for (at, baseline) in ranking.baselines.iter_mut().enumerate() {
         if baseline.parameters == as_found {
@@ -91,18 +94,30 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         finish(searcher, &mut attempt, baseline, left)?;
         if is_in_doubt && baseline.is_eligible && time(baseline) < time(best) {
             (*best, leader) = (baseline.clone(), attempt);
+        } else if !attempt.count.has_stayed() {
+            unfinished.push((at, attempt));
         }
     }
     playoff::decide(searcher, ranking)?;
+
+    // What the playoff has left goes to the runs that were cut short, the result's first.
     let is_leader = |best: &&mut Candidate| best.parameters == leader.parameters;
-    let Some(best) = ranking.best.as_mut().filter(is_leader) else {
-        return Ok(());
-    };
-    finish(searcher, &mut leader, best, searcher.calls.left())?;
-    for baseline in &mut ranking.baselines {
-        if baseline.parameters == best.parameters {
-            baseline.take_run_of(best);
-        }
+    if let Some(best) = ranking.best.as_mut().filter(is_leader) {
+        finish(searcher, &mut leader, best, searcher.calls.left())?;
+        let is_the_same = |own: &&mut Candidate| own.parameters == best.parameters;
+        (ranking.baselines.iter_mut().filter(is_the_same)).for_each(|own| own.take_run_of(best));
+    }
+    for (at, mut attempt) in unfinished.into_iter().filter(|_| for_playoff > 0) {
+        let wanted = (LONGEST_BESIDE_THE_BEST * leader.length()).saturating_sub(attempt.length());
+        let baseline = &mut ranking.baselines[at];
+        finish(
+            searcher,
+            &mut attempt,
+            baseline,
+            wanted.min(searcher.calls.left()),
+        )?;
+        let is_the_same = |best: &&mut Candidate| best.parameters == baseline.parameters;
+        (ranking.best.iter_mut().filter(is_the_same)).for_each(|best| best.take_run_of(baseline));
     }
     Ok(())
 }

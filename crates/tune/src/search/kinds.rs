@@ -49,6 +49,7 @@ impl<'c> Kinds<'c> {
         if searcher.pool.is_nonsmooth || self.mean.is_partial {
             starts.push(with_floor(HIGH_FLOOR));
             starts.push(self.by_units(level));
+            starts.push(MeanCurvature::new(self.choice).metrics(self.choice, level, 0.0));
         }
         starts.dedup();
         for metrics in &mut starts {

@@ -21,10 +21,9 @@ const ERROR_MARGIN: f64 = 3.0;
 /// It is symmetric if it is so to this share, whatever its error: a finite difference of a smooth
 /// operator is no more accurate.
 const SYMMETRIC: f64 = 1e-4;
-/// An eigenvalue this near to 0 or 1 counts as that. Solvers of linear programs add a little curvature.
-const HARDLY_CURVED: f64 = 1e-4;
-/// One further than this from both stands for a curvature within a hundredfold of the scale.
-const WELL_CURVED: f64 = 1e-2;
+/// An eigenvalue this near to 0 or 1 counts as that: its curvature is a hundredfold off the scale.
+/// Solvers of linear programs add a little curvature.
+const HARDLY_CURVED: f64 = 1e-2;
 /// The most steps of a singular value iteration, for each row.
 const MOST_STEPS_PER_ROW: usize = 100;
 
@@ -58,8 +57,6 @@ pub struct Directions {
     pub fixed: usize,
     pub flat: usize,
     pub curved: usize,
-    /// How many of the curved ones have a curvature like the scale.
-    pub well_curved: usize,
     /// Whether some eigenvalue is 0 or 1 as nearly as was measured.
     pub is_kinked: bool,
 }
@@ -68,7 +65,6 @@ impl Directions {
     fn all_curved(curved: usize) -> Self {
         Self {
             curved,
-            well_curved: curved,
             ..Self::default()
         }
     }
@@ -221,8 +217,6 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
             .filter(|&value| 1.0 - value <= margin)
             .count();
         let curved = n - fixed - flat;
-        let is_well_curved = |value: &&f64| value.min(1.0 - **value) > WELL_CURVED;
-        let well_curved = values.iter().filter(is_well_curved).count();
         let clamped = values.iter().map(|value| value.clamp(0.0, 1.0));
         return Some((
             recomposed(&vectors, clamped),
@@ -230,7 +224,6 @@ fn firmly_nonexpansive(measured: &Matrix, error: f64) -> Option<(Matrix, Directi
                 fixed,
                 flat,
                 curved,
-                well_curved,
                 is_kinked,
             },
         ));
