@@ -59,7 +59,7 @@ class Tuning(Result):
         self._plot = Plot(answer.plot) if self.trials else None
 
     def plot(self, path: FilePath | None = None) -> Plot:
-        """The error of each trial, by sweep and by time."""
+        """The error of each trial, by sweep. If their sweeps take different times, it is shown by time too."""
         if self._plot is None:
             raise InputError(
                 "there is nothing to plot: no run was measured", help="give a larger `budget`, or more `calls`"

@@ -413,10 +413,7 @@ fn id_or_label_note<'a>(
         (own_label != Some(name)).then_some((name, other))
     });
     let (name, other) = clashes.next()?;
-    let rest = match clashes.count() {
-        0 => String::new(),
-        count => format!("; the same goes for {count} more"),
-    };
+    let rest = and_so_for(clashes.count());
     Some(format!(
         "`node: {name}` is taken as an id, though it is also the label of the node with the id \
          `{other}`{rest}"
@@ -435,13 +432,18 @@ fn order_of_uses_note(
     let (name, uses) = unsorted.next()?;
     let mut sorted = uses.clone();
     sorted.sort_unstable();
-    let rest = match unsorted.count() {
-        0 => String::new(),
-        count => format!("; the same goes for {count} more"),
-    };
+    let rest = and_so_for(unsorted.count());
     Some(format!(
         "{name} gets its subvectors in the order of `subvectors` ({}), and not in that of its `uses`, \
          so lay its data out that way{rest}",
         text::list(sorted.iter().map(|&k| subvectors[k].as_str()))
     ))
+}
+
+/// The end of a note that names only the first of its cases.
+fn and_so_for(others: usize) -> String {
+    match others {
+        0 => String::new(),
+        count => format!("; the same goes for {count} more"),
+    }
 }

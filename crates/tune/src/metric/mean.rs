@@ -114,8 +114,8 @@ impl MeanCurvature {
 
     /// Whether constraints hide the curvature of some subvector with several coordinates.
     pub fn is_hidden(&self) -> bool {
-        let mut sums = self.sums.iter().flatten();
-        sums.any(|own| own.total().nrows() > 1 && own.total().amax() == 0.0)
+        let mut totals = self.sums.iter().flatten().map(Sums::total);
+        totals.any(|total| total.nrows() > 1 && total.amax() == 0.0)
     }
 
     /// The same with no curvature, so that its metrics follow the units alone.

@@ -57,6 +57,7 @@ pub struct Study<'s> {
     pub choice: Option<&'s Choice<'s>>,
     pub solver: Solver,
     pub scales: &'s mut Scales,
+    /// Those of the coordinates, once they are found to be unlike.
     pub units: Units,
     pub calls: &'s Calls,
     pub tolerance: f64,

@@ -99,25 +99,43 @@ pub fn all(searcher: &mut Searcher, ranking: &mut Ranking, fixed: &str) -> Resul
         }
     }
     playoff::decide(searcher, ranking)?;
-
-    // What the playoff has left goes to the runs that were cut short, the result's first.
-    let is_leader = |best: &&mut Candidate| best.parameters == leader.parameters;
-    if let Some(best) = ranking.best.as_mut().filter(is_leader) {
-        finish(searcher, &mut leader, best, searcher.calls.left())?;
-        let is_the_same = |own: &&mut Candidate| own.parameters == best.parameters;
-        (ranking.baselines.iter_mut().filter(is_the_same)).for_each(|own| own.take_run_of(best));
+    finish_the_leader(searcher, ranking, &mut leader)?;
+    if for_playoff > 0 {
+        let longest = LONGEST_BESIDE_THE_BEST * leader.length();
+        finish_baselines(searcher, ranking, unfinished, longest)?;
     }
-    for (at, mut attempt) in unfinished.into_iter().filter(|_| for_playoff > 0) {
-        let wanted = (LONGEST_BESIDE_THE_BEST * leader.length()).saturating_sub(attempt.length());
+    Ok(())
+}
+
+/// Gives the leader's run all the calls that are left, unless the playoff chose another candidate.
+fn finish_the_leader(
+    searcher: &mut Searcher,
+    ranking: &mut Ranking,
+    leader: &mut Attempt,
+) -> Result<()> {
+    if let Some(best) = &mut ranking.best
+        && best.parameters == leader.parameters
+    {
+        finish(searcher, leader, best, searcher.calls.left())?;
+        best.share_run_with(&mut ranking.baselines);
+    }
+    Ok(())
+}
+
+/// Spends what the playoff has left on the baselines' runs that were cut short, each with its
+/// baseline's position. None goes past `longest` sweeps.
+fn finish_baselines(
+    searcher: &mut Searcher,
+    ranking: &mut Ranking,
+    unfinished: Vec<(usize, Attempt)>,
+    longest: usize,
+) -> Result<()> {
+    for (at, mut attempt) in unfinished {
         let baseline = &mut ranking.baselines[at];
-        finish(
-            searcher,
-            &mut attempt,
-            baseline,
-            wanted.min(searcher.calls.left()),
-        )?;
-        let is_the_same = |best: &&mut Candidate| best.parameters == baseline.parameters;
-        (ranking.best.iter_mut().filter(is_the_same)).for_each(|best| best.take_run_of(baseline));
+        let wanted = longest.saturating_sub(attempt.length());
+        let calls = wanted.min(searcher.calls.left());
+        finish(searcher, &mut attempt, baseline, calls)?;
+        baseline.share_run_with(ranking.best.as_mut_slice());
     }
     Ok(())
 }

@@ -141,6 +141,15 @@ impl Candidate {
         (self.trial.name, self.is_eligible) = kept;
     }
 
+    /// Gives its figures to those of the others that have the same parameters.
+    pub fn share_run_with(&self, others: &mut [Self]) {
+        for other in others {
+            if other.parameters == self.parameters {
+                other.take_run_of(self);
+            }
+        }
+    }
+
     /// Whether its real run came as near to the solution as can be told, and stayed.
     pub fn has_arrived(&self) -> bool {
         self.real_run.as_ref().is_some_and(Count::has_stayed)
